@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV := .venv
+PIP := $(VENV)/bin/pip install --quiet --constraint constraints.txt
+KERNELS := $(shell find connectors processor -name '*.pyx' -o -name '*.pxd')
+
+.PHONY: demo test lint bench fuzz clean
+
+demo: $(VENV)/built
+	$(VENV)/bin/edgegauge demo
+
+test: $(VENV)/built $(VENV)/tools
+	$(VENV)/bin/pytest --numprocesses 2 --dist loadgroup tests connectors processor
+
+lint: $(VENV)/built $(VENV)/tools
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/cython-lint $(KERNELS)
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+bench: $(VENV)/built $(VENV)/tools
+	$(VENV)/bin/python -m tests.benchmarks
+
+fuzz: $(VENV)/built $(VENV)/tools
+	tests/fuzz/run $(VENV)/bin/python
+
+clean:
+	rm -rf $(VENV) build edgegauge.egg-info
+	find connectors processor -name '*.so' -delete
+
+$(VENV)/ready: constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) setuptools Cython
+	touch $@
+
+$(VENV)/built: $(VENV)/ready pyproject.toml setup.py $(KERNELS)
+	$(PIP) --no-build-isolation --editable .
+	touch $@
+
+$(VENV)/tools: $(VENV)/ready tests/requirements.txt
+	$(PIP) --requirement tests/requirements.txt
+	touch $@
