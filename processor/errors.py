@@ -1,0 +1,9 @@
+"""Failures that reach the user as a message, never as a traceback."""
+
+
+class UsageError(ValueError):
+    """The request cannot be met as it stands. Exit status 2."""
+
+
+class StateError(ValueError):
+    """Stored state cannot be read or written. Exit status 1."""

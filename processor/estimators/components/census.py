@@ -1,0 +1,96 @@
+"""From a weighted sample of whole components to counts with honest intervals.
+
+Large components rarely survive sampling, so the sample alone would undercount. But they hold
+vertices: for any k, the number of components is at most
+
+    n / (k+1)  +  the sum, over components of at most k vertices, of 1 - size / (k+1).
+
+The upper bound estimates that sum from the sample, allows for its noise and for a heavy component
+that no draw happened to show, and takes the best k.
+"""
+
+from dataclasses import dataclass, replace
+from math import hypot, log, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processor.estimators.base import Answer, Count
+from processor.sketches.bounds import score_margins, z_score
+
+
+@dataclass(frozen=True)
+class Census:
+    """Each array is indexed by component size."""
+
+    found: NDArray[np.float64]  # components in the sample
+    weight: NDArray[np.float64]  # the sum of their weights
+    variance: NDArray[np.float64]
+    heaviest: NDArray[np.float64]  # the most that one could weigh; infinite where some go uncounted
+    vertices: Count  # those seen
+    isolated: Count  # those declared and never seen
+
+    def components(self, confidence: float) -> Answer:
+        z, alone = z_score(confidence), self.isolated
+        value, stderr = float(self.weight.sum()), sqrt(self.variance.sum())
+        low = max(value - z * stderr, float(self.found.sum()), 1)
+        high, resolved = min(self._upper_bound(k, z, confidence) for k in self._countable_sizes())
+        count = Count(
+            value=max(value, low) + alone.value,
+            low=low + alone.low,
+            high=max(high, low) + alone.high,
+            stderr=hypot(stderr, alone.stderr),
+        )
+        return self._noting_blind_spot(count.answer(**self._detail(), resolved_size=resolved))
+
+    def sizes(self, confidence: float) -> Answer:
+        """Lists the sizes that the sample shows. Their intervals hold together."""
+        listed = [size for size in range(1, len(self.found)) if self.found[size]]
+        if self.isolated.high and 1 not in listed:
+            listed.insert(0, 1)
+        each = 1 - (1 - confidence) / max(len(listed), 1)
+        counts = {str(size): self._of_size(size, each).rounded() for size in listed}
+        answer = Answer(
+            value={size: float(count.value) for size, count in counts.items()},
+            low={size: float(count.low) for size, count in counts.items()},
+            high={size: float(count.high) for size, count in counts.items()},
+            stderr={size: float(count.stderr) for size, count in counts.items()},
+            detail=self._detail(),
+        )
+        return self._noting_blind_spot(answer)
+
+    def _countable_sizes(self) -> range:
+        return range(int(np.isfinite(self.heaviest).sum()))
+
+    def _upper_bound(self, k: int, z: float, confidence: float) -> tuple[float, int]:
+        share = 1 - np.arange(k + 1) / (k + 1)
+        total = float(self.weight[: k + 1] @ share)
+        noise = z * sqrt(self.variance[: k + 1] @ share**2)
+        unseen = -log(1 - confidence) * float(((self.heaviest[: k + 1] - 1) * share).max())
+        return self.vertices.high / (k + 1) + total + hypot(noise, unseen), k
+
+    def _of_size(self, size: int, confidence: float) -> Count:
+        value, variance, found = (float(column[size]) for column in (self.weight, self.variance, self.found))
+        z = z_score(confidence)
+        _, above = score_margins(variance, variance / value if value else 0, z)
+        unseen = -log((1 - confidence) / 2) * (self.heaviest[size] - 1)
+        high = min(value + hypot(above, unseen), self.vertices.high / size)
+        alone = self.isolated if size == 1 else Count(0, 0, 0, 0)
+        return Count(
+            value=value + alone.value,
+            low=max(value - z * sqrt(variance), found) + alone.low,
+            high=high + alone.high,
+            stderr=hypot(sqrt(variance), alone.stderr),
+        )
+
+    def _unresolved_vertices(self) -> int:
+        return max(round(self.vertices.value - float(self.weight @ np.arange(len(self.weight)))), 0)
+
+    def _detail(self) -> dict[str, int]:
+        return {"sampled": int(self.found.sum()), "unresolved_vertices": self._unresolved_vertices()}
+
+    def _noting_blind_spot(self, answer: Answer) -> Answer:
+        if self.found.sum() >= 30:
+            return answer
+        warning = "few whole components are in the sample: rely on the interval, or raise --memory"
+        return replace(answer, warnings=(warning,))

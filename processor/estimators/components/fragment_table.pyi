@@ -1,0 +1,32 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from processor.sketches.first_sight import FirstSight
+from processor.sketches.forest import Forest
+from processor.sketches.union_find import UnionFind
+
+MAX_SIZE: int
+MAX_WEIGHT: float
+
+class FragmentTable(Forest):
+    seen: FirstSight
+    log_threshold: int
+    log_lone_threshold: int
+    saw_lone: bool
+    def __init__(
+        self,
+        seed: int,
+        table: NDArray[np.uint32],
+        seen: FirstSight,
+        log_threshold: int = 0,
+        log_lone_threshold: int = 0,
+        saw_lone: bool = False,
+    ) -> None: ...
+    @staticmethod
+    def succeed(exact: UnionFind, seed: int, size: int, seen: FirstSight) -> FragmentTable: ...
+    @property
+    def threshold(self) -> float: ...
+    @property
+    def lone_threshold(self) -> float: ...
+    def update(self, u: NDArray[np.uint64], v: NDArray[np.uint64]) -> None: ...
+    def tally(self, weight_cap: float) -> NDArray[np.float64]: ...

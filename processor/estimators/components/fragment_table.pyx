@@ -1,0 +1,231 @@
+"""The per-edge rule of `fragments`, once the graph has outgrown its exact table.
+
+A root holds its fragment's size in 8 bits, and the base-2 logarithm of its weight in 23, of which
+18 are the fraction. Weights multiply, so their logarithms add, exactly.
+"""
+
+import numpy as np
+
+from processor.sketches.sizing import FULL_LOAD
+
+cimport cython
+from libc.math cimport exp2, log2
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+
+from processor.sketches.first_sight cimport FirstSight
+from processor.sketches.forest cimport ROOT, Forest, expect_slot, locate, root_of
+from processor.sketches.hashing cimport LOOKAHEAD, derive, mix, uniform
+from processor.sketches.union_find cimport UnionFind
+
+cdef enum:
+    SIZE_SHIFT = 23
+    SIZE_CAP = 255
+    LOG_CAP = (1 << 23) - 1
+    LOG_ONE = 1 << 18
+    LOG_STEP = 1 << 16  # the threshold rises by a quarter of a doubling
+    BIRTH = 8  # the purposes above it are the thinnings
+    LOST = -1
+    NEW = -2
+
+MAX_SIZE = SIZE_CAP
+MAX_WEIGHT = 2.0 ** 31
+
+cdef double SHARE_KEPT = 0.8
+
+
+cdef inline uint32_t size_in(uint32_t link) noexcept nogil:
+    return (link - ROOT) >> SIZE_SHIFT
+
+
+cdef inline int64_t log_weight_of(double chance) noexcept nogil:
+    return <int64_t>(0.5 - log2(chance) * LOG_ONE)
+
+
+cdef inline bint survives(uint64_t coin, int64_t log_weight, int64_t log_threshold) noexcept nogil:
+    return uniform(coin) < exp2(<double>(log_weight - log_threshold) / LOG_ONE)
+
+
+@cython.final
+cdef class FragmentTable(Forest):
+    cdef readonly FirstSight seen
+    # Lone vertices have their own threshold: see `thin`.
+    cdef readonly int64_t log_threshold, log_lone_threshold
+    cdef readonly bint saw_lone
+    cdef uint64_t salt
+    cdef Py_ssize_t living, limit
+
+    def __init__(self, uint64_t seed, table, FirstSight seen not None, log_threshold=0,
+                 log_lone_threshold=0, saw_lone=False):
+        cdef Py_ssize_t i
+        super().__init__(table)
+        self.salt = derive(seed, 2)
+        self.seen, self.saw_lone = seen, saw_lone
+        self.log_threshold, self.log_lone_threshold = log_threshold, log_lone_threshold
+        self.limit = int(self.size * FULL_LOAD)
+        for i in range(self.size):
+            if self.slots[i].link & ROOT:
+                self.living += size_in(self.slots[i].link)
+
+    @staticmethod
+    def succeed(UnionFind exact not None, uint64_t seed, Py_ssize_t size, FirstSight seen not None):
+        """Takes over from a full union-find of the same seed, whose table it uses up."""
+        cdef Py_ssize_t i
+        cdef uint32_t members
+        cdef bint saw_lone = False
+        with nogil:
+            for i in range(exact.size):
+                if exact.slots[i].link:
+                    seen.remember(exact.slots[i].hash)
+                if exact.slots[i].link & ROOT:
+                    members = exact.slots[i].link - ROOT
+                    saw_lone |= members == 1
+                    exact.slots[i].link = ROOT + (members << SIZE_SHIFT if members <= SIZE_CAP else 0)
+        cdef FragmentTable table = FragmentTable(seed, exact.table, seen, saw_lone=saw_lone)
+        exact.adopt(np.zeros(48, np.uint32))
+        table.make_room(size)
+        return table
+
+    @property
+    def threshold(self):
+        return exp2(<double>self.log_threshold / LOG_ONE)
+
+    @property
+    def lone_threshold(self):
+        return exp2(<double>self.log_lone_threshold / LOG_ONE)
+
+    def update(self, const uint64_t[::1] u, const uint64_t[::1] v):
+        cdef Py_ssize_t i, count = u.shape[0]
+        if count != v.shape[0]:
+            raise ValueError("the columns differ in length")
+        with nogil:
+            for i in range(count):
+                if i + LOOKAHEAD < count:
+                    self.expect(mix(u[i + LOOKAHEAD] ^ self.salt))
+                    self.expect(mix(v[i + LOOKAHEAD] ^ self.salt))
+                if self.used + 2 > self.limit:
+                    with gil:
+                        self.make_room(self.size)
+                if u[i] == v[i]:
+                    self.add_vertex(mix(u[i] ^ self.salt))
+                else:
+                    self.add_edge(mix(u[i] ^ self.salt), mix(v[i] ^ self.salt))
+
+    def tally(self, double weight_cap):
+        """For each size: how many fragments, and the sums of w and w(w-1) over those under the cap."""
+        sums = np.zeros((3, SIZE_CAP + 1))
+        cdef double[:, ::1] view = sums
+        cdef Py_ssize_t i
+        cdef uint32_t size
+        cdef double weight
+        with nogil:
+            for i in range(self.size):
+                if self.slots[i].link > ROOT:
+                    size = size_in(self.slots[i].link)
+                    weight = exp2(<double>(self.slots[i].link & LOG_CAP) / LOG_ONE)
+                    view[0, size] += 1
+                    if weight <= weight_cap:
+                        view[1, size] += weight
+                        view[2, size] += weight * (weight - 1)
+        return sums
+
+    cdef inline void expect(self, uint64_t hash) noexcept nogil:
+        expect_slot(self.slots, self.size, hash)
+        self.seen.expect(hash)
+
+    cdef inline Py_ssize_t classify(self, uint64_t hash, double* chance) noexcept nogil:
+        """The root of a tracked vertex, or NEW (and the chance of seeing that), or LOST."""
+        cdef Py_ssize_t at = locate(self.slots, self.size, hash)
+        if self.slots[at].link:
+            at = root_of(self.slots, at)
+            return at if self.slots[at].link > ROOT else LOST
+        chance[0] = self.seen.sight(hash)
+        return NEW if chance[0] else LOST
+
+    cdef void add_vertex(self, uint64_t hash) noexcept nogil:
+        cdef double chance = 0
+        self.saw_lone = True
+        if self.classify(hash, &chance) == NEW:
+            self.start(hash, chance, self.log_lone_threshold)
+
+    cdef void add_edge(self, uint64_t first, uint64_t second) noexcept nogil:
+        cdef double first_chance = 0, second_chance = 0
+        cdef Py_ssize_t x = self.classify(first, &first_chance)
+        cdef Py_ssize_t y = self.classify(second, &second_chance)
+        if x == LOST or y == LOST:
+            if max(x, y) >= 0:
+                self.drop(max(x, y))
+        elif x == NEW and y == NEW:
+            x = self.start(first, first_chance * second_chance, self.log_threshold)
+            if x != LOST:
+                self.join(x, self.place(second, 0))
+        elif x == NEW:
+            self.join(y, self.place(first, log_weight_of(first_chance)))
+        elif y == NEW:
+            self.join(x, self.place(second, log_weight_of(second_chance)))
+        elif x != y:
+            self.join(x, y)
+
+    cdef Py_ssize_t start(self, uint64_t hash, double chance, int64_t log_threshold) noexcept nogil:
+        cdef int64_t log_weight = log_weight_of(chance)
+        if log_weight < log_threshold and not survives(derive(hash, BIRTH), log_weight, log_threshold):
+            return LOST
+        return self.place(hash, max(log_weight, log_threshold))
+
+    cdef Py_ssize_t place(self, uint64_t hash, int64_t log_weight) noexcept nogil:
+        cdef Py_ssize_t at = locate(self.slots, self.size, hash)
+        self.slots[at].hash = hash
+        self.slots[at].link = ROOT + (1 << SIZE_SHIFT) + min(log_weight, LOG_CAP)
+        self.used += 1
+        self.living += 1
+        return at
+
+    cdef void join(self, Py_ssize_t x, Py_ssize_t y) noexcept nogil:
+        cdef uint32_t a = self.slots[x].link, b = self.slots[y].link
+        if size_in(a) + size_in(b) > SIZE_CAP or (a & LOG_CAP) + (b & LOG_CAP) > LOG_CAP:
+            self.drop(x)
+            self.drop(y)
+            return
+        if size_in(a) < size_in(b):
+            x, y = y, x
+        self.slots[x].link = a + (b - ROOT)
+        self.slots[y].link = x + 1
+
+    cdef inline void drop(self, Py_ssize_t root) noexcept nogil:
+        self.living -= size_in(self.slots[root].link)
+        self.slots[root].link = ROOT
+
+    cdef make_room(self, Py_ssize_t size):
+        self.limit = int(size * FULL_LOAD)
+        with nogil:
+            while self.living > SHARE_KEPT * self.limit:
+                self.thin()
+        self.rebuild(size)
+
+    cdef void thin(self) noexcept nogil:
+        """Raises the threshold t. A lighter fragment stays with chance w/t, and then weighs t.
+
+        Lone vertices get the square root of t, so that a few self-loops do not square the weight
+        that a component can reach. They get all of t once they crowd the table.
+        """
+        cdef Py_ssize_t i, lone = 0
+        cdef uint32_t link
+        cdef int64_t log_threshold
+        for i in range(self.size):
+            lone += self.slots[i].link > ROOT and size_in(self.slots[i].link) == 1
+        self.log_threshold += LOG_STEP
+        if 4 * lone > self.living:
+            self.log_lone_threshold = self.log_threshold
+        self.log_lone_threshold = max(self.log_lone_threshold, self.log_threshold // 2)
+        for i in range(self.size):
+            link = self.slots[i].link
+            if link <= ROOT:
+                continue
+            log_threshold = self.log_lone_threshold if size_in(link) == 1 else self.log_threshold
+            if (link & LOG_CAP) >= log_threshold:
+                continue
+            if log_threshold <= LOG_CAP and survives(
+                derive(self.slots[i].hash, BIRTH + self.log_threshold), link & LOG_CAP, log_threshold
+            ):
+                self.slots[i].link = link - (link & LOG_CAP) + log_threshold
+            else:
+                self.drop(i)

@@ -1,0 +1,141 @@
+"""Components of an insert-only stream, in any order and one pass.
+
+While the vertices fit, this is a plain union-find. After that a Bloom filter remembers which
+vertices have been seen, and the table keeps a sample of *fragments*: pieces of the graph whose
+every edge so far is known. A fragment that touches a forgotten vertex is dropped, so each survivor
+is a whole component, and it is weighted by the inverse of the chance that it survived.
+
+It refines the vertex sampling of Huang and Peng, "Dynamic graph stream algorithms in o(n) space",
+in which a component of j vertices needs j lucky draws. Here it needs one for each place where it
+began to grow.
+"""
+
+from math import sqrt
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processor.estimators.base import Answer, Count, Edges, Estimator, Query, Setup, State
+from processor.estimators.components.census import Census
+from processor.estimators.components.fragment_table import MAX_SIZE, MAX_WEIGHT, FragmentTable
+from processor.estimators.declared import checked, unseen_vertices, vertex_answer
+from processor.sketches.bounds import score_margins, z_score
+from processor.sketches.first_sight import FirstSight
+from processor.sketches.forest import MAX_SLOTS, SLOT_BYTES
+from processor.sketches.sizing import FULL_LOAD
+from processor.sketches.union_find import UnionFind
+
+_FILTER_SHARE = 0.25
+
+
+class Fragments(Estimator):
+    name = method = "fragments"
+    metrics = ("components", "component-sizes", "vertices")
+
+    def __init__(self, setup: Setup, state: State | None = None) -> None:
+        self._setup = setup
+        self._table: UnionFind | FragmentTable
+        if state is None or "filter" not in state:
+            self._table = UnionFind(setup.array_bytes, setup.seed, **(state or {}))
+        else:
+            rest = dict(state)
+            seen = FirstSight(rest.pop("filter"), rest.pop("vertices"), rest.pop("vertices_variance"))
+            self._table = FragmentTable(setup.seed, seen=seen, **rest)
+
+    @classmethod
+    def capacity(cls, setup: Setup) -> str:
+        vertices = int(min(setup.array_bytes // SLOT_BYTES, MAX_SLOTS) * FULL_LOAD)
+        return f"exact up to {vertices:,} vertices, then a sample of whole components"
+
+    def update(self, edges: Edges) -> None:
+        self._link(edges.u, edges.v)
+
+    def estimate(self, query: Query) -> Answer:
+        if isinstance(self._table, UnionFind):
+            return _exact_answer(self._table, query)
+        return _sampled_answer(self._table, query)
+
+    def state(self) -> State:
+        table = self._table
+        if isinstance(table, UnionFind):
+            return {"table": table.table}
+        return {
+            "table": table.table,
+            "log_threshold": table.log_threshold,
+            "log_lone_threshold": table.log_lone_threshold,
+            "saw_lone": table.saw_lone,
+            "filter": table.seen.words,
+            "vertices": table.seen.total,
+            "vertices_variance": table.seen.variance,
+        }
+
+    def merge_obstacle(self, other: Self) -> str | None:
+        if isinstance(self._table, UnionFind) and isinstance(other._table, UnionFind):
+            return None
+        return "fragments merges only while both sides are exact; give it more memory"
+
+    def merge(self, other: Self) -> None:
+        assert isinstance(other._table, UnionFind)
+        keys, leaders = other._table.members()
+        # Set by set, so that each stays one fragment if the table fills on the way.
+        order = np.lexsort((keys == leaders, leaders))
+        self._link(keys[order], leaders[order])
+
+    def _link(self, u: NDArray[np.uint64], v: NDArray[np.uint64]) -> None:
+        if isinstance(self._table, UnionFind):
+            taken = self._table.link(u, v)
+            if taken == len(u):
+                return
+            u, v = u[taken:], v[taken:]
+            words = int(self._setup.array_bytes * _FILTER_SHARE) // 8
+            slots = min((self._setup.array_bytes - 8 * words) // SLOT_BYTES, MAX_SLOTS)
+            seen = FirstSight(np.zeros(words, np.uint64))
+            self._table = FragmentTable.succeed(self._table, self._setup.seed, slots, seen)
+        self._table.update(u, v)
+
+
+def _exact_answer(sets: UnionFind, query: Query) -> Answer:
+    declared = query.declared_vertices
+    if query.metric == "vertices":
+        return vertex_answer(Answer.exactly(sets.used), declared)
+    isolated = max((declared or 0) - sets.used, 0)
+    if query.metric == "components":
+        return checked(Answer.exactly(sets.sets + isolated), sets.used, declared)
+    sizes = sets.sizes()
+    sizes[1] = sizes.get(1, 0) + isolated
+    labelled = {str(size): count for size, count in sorted(sizes.items()) if count}
+    return checked(Answer.exactly(labelled), sets.used, declared)
+
+
+def _sampled_answer(table: FragmentTable, query: Query) -> Answer:
+    declared = query.declared_vertices
+    if query.metric == "vertices":
+        return vertex_answer(_vertices(table.seen, query.confidence).answer(), declared)
+    # Two estimates meet in these answers; the count of vertices is the cheaper to be sure of.
+    vertices = _vertices(table.seen, 1 - (1 - query.confidence) / 10)
+    # One lucky giant must not swing the count; the interval covers what the cap leaves out.
+    weight_cap = min(vertices.value / 10, MAX_WEIGHT)
+    found, weight, variance = table.tally(weight_cap)
+    isolated = unseen_vertices(vertices, declared)
+    census = Census(found, weight, variance, _heaviest(table, weight_cap), vertices, isolated)
+    measure = census.components if query.metric == "components" else census.sizes
+    return checked(measure(query.confidence), vertices.low, declared)
+
+
+def _vertices(seen: FirstSight, confidence: float) -> Count:
+    z, stderr = z_score(confidence), sqrt(seen.variance)
+    _, above = score_margins(seen.variance, 1 / seen.chance - 1, z)
+    # While the filter is nearly empty the error is a few missed vertices, far from normal.
+    return Count(seen.total, max(seen.total - z * stderr, 1), seen.total + above + z, stderr)
+
+
+def _heaviest(table: FragmentTable, weight_cap: float) -> NDArray[np.float64]:
+    """The most that a component of each size can weigh: every pair in it began as a fragment."""
+    sizes = np.arange(MAX_SIZE + 1)
+    per_vertex = -np.log2(table.seen.chance)
+    if table.saw_lone:
+        per_vertex = max(per_vertex, np.log2(table.lone_threshold))
+    per_pair = max(np.log2(table.threshold), 2 * per_vertex)
+    logs = sizes // 2 * per_pair + sizes % 2 * per_vertex
+    return np.exp2(np.where(logs <= np.log2(weight_cap), logs, np.inf))

@@ -1,0 +1,31 @@
+"""Vertices that were declared and never seen are isolated."""
+
+from dataclasses import replace
+
+from processor.estimators.base import Answer, Count
+
+
+def unseen_vertices(seen: Count, declared: int | None) -> Count:
+    if declared is None:
+        return Count(0, 0, 0, 0)
+    value, low, high = (max(declared - count, 0) for count in (seen.value, seen.high, seen.low))
+    return Count(value, low, high, seen.stderr if high else 0)
+
+
+def checked(answer: Answer, seen_at_least: float, declared: int | None) -> Answer:
+    """Adds the declaration to what the answer rests on, or warns that the stream has broken it."""
+    if declared is None:
+        return answer
+    if seen_at_least > declared:
+        warning = f"the stream has more vertices than the {declared} declared; those seen are counted"
+        return replace(answer, warnings=(*answer.warnings, warning))
+    return replace(answer, assumes=(*answer.assumes, f"vertices={declared}"))
+
+
+def vertex_answer(seen: Answer, declared: int | None) -> Answer:
+    assert isinstance(seen.low, int | float)
+    assert isinstance(seen.value, int | float)
+    # An interval misses now and then by design; only a clear excess overrules the user.
+    at_least = seen.low - (seen.value - seen.low)
+    holds = declared is not None and at_least <= declared
+    return checked(Answer.exactly(declared) if holds else seen, at_least, declared)

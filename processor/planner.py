@@ -1,0 +1,195 @@
+"""Chooses a method for each metric, and divides the memory among them."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from typing import Any, Self
+
+from processor.errors import StateError, UsageError
+from processor.estimate import Estimate
+from processor.estimators.base import Estimator, Query, Setup, State
+from processor.estimators.registry import BY_NAME, ESTIMATORS, METRICS
+from processor.promise import Promise, Vertices
+from processor.units import format_size
+
+
+@dataclass(frozen=True)
+class Request:
+    """One `--metric NAME[:METHOD]`."""
+
+    metric: str
+    method: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        head, *parameters = (part.strip() for part in str(text).split(","))
+        metric, _, method = head.partition(":")
+        if metric not in METRICS:
+            hint = "".join(f"did you mean {name}? " for name in get_close_matches(metric, METRICS, 1))
+            raise UsageError(f"unknown metric {metric!r}: {hint}The metrics are {', '.join(METRICS)}")
+        if parameters:
+            raise UsageError(f"{metric} takes no parameter {parameters[0]!r}")
+        return cls(metric, method or None)
+
+    def __str__(self) -> str:
+        return f"{self.metric}:{self.method}" if self.method else self.metric
+
+
+@dataclass(frozen=True)
+class Part:
+    """One estimator, and the requests that it answers, by their place in the plan."""
+
+    estimator: type[Estimator]
+    budget_bytes: int
+    serves: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """It is stored with the state, so that a later planner's choices never disturb a resumed run."""
+
+    requests: tuple[Request, ...]
+    parts: tuple[Part, ...]
+    memory_bytes: int
+    seed: int
+    promise: Promise
+
+    @property
+    def needs_weights(self) -> bool:
+        return any(part.estimator.needs.weights for part in self.parts)
+
+    def setup(self, part: Part) -> Setup:
+        return Setup(part.budget_bytes, self.seed, self.promise)
+
+    def build(self, part: Part, state: State | None = None) -> Estimator:
+        try:
+            return part.estimator(self.setup(part), state)
+        except (KeyError, TypeError, ValueError) as error:
+            if state is None:
+                raise
+            raise StateError(f"the stored state of {part.estimator.name} is not valid: {error}") from error
+
+    def read(
+        self, part: Part, estimator: Estimator, confidence: float, declared: int | None = None
+    ) -> dict[int, Estimate]:
+        """The part's estimates by request. `declared` is a number of vertices from a file's header."""
+        if self.promise.vertices:
+            declared = max(self.promise.vertices.count, declared or 0)
+        # Metrics that share a state share its size, so that the records add up to the memory in use.
+        state_bytes = estimator.state_bytes() // len(part.serves)
+        estimates = {}
+        for index in part.serves:
+            metric = self.requests[index].metric
+            answer = estimator.estimate(Query(metric, confidence, declared))
+            estimates[index] = Estimate(
+                metric=metric,
+                method=estimator.method,
+                exact=answer.exact,
+                value=answer.value,
+                low=answer.low,
+                high=answer.high,
+                stderr=answer.stderr,
+                confidence=confidence,
+                assumes=list(answer.assumes),
+                warnings=list(answer.warnings),
+                state_bytes=state_bytes,
+                detail=dict(answer.detail),
+            )
+        return estimates
+
+    def settings(self) -> dict[str, Any]:
+        """What shaped the state, under the names of the options."""
+        promise = self.promise
+        return {
+            "metric": [str(request) for request in self.requests],
+            "memory": self.memory_bytes,
+            "seed": self.seed,
+            "stream": promise.stream,
+            "order": promise.order,
+            "graph": promise.graph,
+            "vertices": str(promise.vertices) if promise.vertices else None,
+            "max-degree": promise.max_degree,
+        }
+
+    def stored(self) -> dict[str, Any]:
+        parts = [[part.estimator.name, part.budget_bytes, list(part.serves)] for part in self.parts]
+        return {"settings": self.settings(), "parts": parts}
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Any]) -> Self:
+        settings = stored["settings"]
+        for name, *_ in stored["parts"]:
+            if name not in BY_NAME:
+                raise StateError(f"the state uses the estimator {name!r}, which needs a newer edgegauge")
+        vertices = Vertices.parse(settings["vertices"]) if settings["vertices"] else None
+        return cls(
+            requests=tuple(map(Request.parse, settings["metric"])),
+            parts=tuple(Part(BY_NAME[name], size, tuple(serves)) for name, size, serves in stored["parts"]),
+            memory_bytes=settings["memory"],
+            seed=settings["seed"],
+            promise=Promise(
+                settings["stream"], settings["order"], settings["graph"], vertices, settings["max-degree"]
+            ),
+        )
+
+
+def in_request_order(readings: Iterable[Mapping[int, Estimate]]) -> list[Estimate]:
+    by_index = {index: estimate for reading in readings for index, estimate in reading.items()}
+    return [by_index[index] for index in sorted(by_index)]
+
+
+def make_plan(
+    metrics: Sequence[str], memory_bytes: int, seed: int, promise: Promise, copies: int = 1
+) -> Plan:
+    """`copies` is how many windows may be open at once, each with a state of its own."""
+    # A comma starts a parameter if key=value follows it, and otherwise another metric.
+    texts = [text for metric in metrics for text in re.split(r",(?![^,:]*=)", str(metric))]
+    requests = tuple(dict.fromkeys(map(Request.parse, texts)))
+    if not requests:
+        raise UsageError(f"name at least one metric: {', '.join(METRICS)}")
+    options = [_candidates(request, promise) for request in requests]
+    chosen: dict[type[Estimator], list[int]] = {}
+    # Requests with the fewest options choose first; the others join them where they can.
+    for index in sorted(range(len(requests)), key=lambda index: len(options[index])):
+        estimator = next((option for option in options[index] if option in chosen), options[index][0])
+        chosen.setdefault(estimator, []).append(index)
+    floor = sum(estimator.min_bytes for estimator in chosen)
+    if memory_bytes < floor * copies:
+        windows = f" in {copies} open windows (--lateness decides how many)" if copies > 1 else ""
+        raise UsageError(
+            f"--memory {format_size(memory_bytes)} is too small for these metrics{windows}; "
+            f"give at least {-(-floor * copies // 1024)}KiB"
+        )
+    spare = (memory_bytes // copies - floor) // len(chosen)
+    parts = [
+        Part(option, option.min_bytes + spare, tuple(sorted(serves))) for option, serves in chosen.items()
+    ]
+    return Plan(requests, tuple(sorted(parts, key=lambda part: part.serves)), memory_bytes, seed, promise)
+
+
+def _candidates(request: Request, promise: Promise) -> list[type[Estimator]]:
+    offered = [estimator for estimator in ESTIMATORS if request.metric in estimator.metrics]
+    named = [estimator for estimator in offered if request.method in (None, estimator.method)]
+    if not named:
+        methods = ", ".join(estimator.method for estimator in offered)
+        raise UsageError(f"{request.metric} has no method {request.method!r}; it has {methods}")
+    usable = [estimator for estimator in named if not estimator.needs.unmet(promise)]
+    if usable:
+        return usable
+    others = [estimator for estimator in offered if not estimator.needs.unmet(promise)]
+    fix = f"use -m {replace(request, method=others[0].method)}" if others else "no method for it can"
+    raise UsageError(f"{request.metric}:{named[0].method} {named[0].needs.unmet(promise)}; {fix}")
+
+
+def disagreement(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """The name and both values of each setting that differs."""
+
+    def shown(value: Any) -> str:
+        return "not set" if value is None else " ".join(value) if isinstance(value, list) else str(value)
+
+    return [
+        (name, shown(value), shown(theirs.get(name)))
+        for name, value in ours.items()
+        if value != theirs.get(name)
+    ]

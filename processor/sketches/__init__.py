@@ -1,0 +1,1 @@
+"""Graph-agnostic building blocks with bounded state."""

@@ -1,0 +1,127 @@
+"""The distinct items whose hash is under a threshold that falls as the table fills.
+
+The threshold steps down a fixed ladder, so the sample depends on the set of items alone: not on
+their order, their repeats, or how the set was split and merged.
+"""
+
+import numpy as np
+
+from processor.sketches.sizing import item_limit, next_slots
+
+cimport cython
+from libc.stdint cimport UINT64_MAX, uint64_t
+
+from processor.sketches.hashing cimport LOOKAHEAD, derive, mix, prefetch, scale
+
+cdef enum:
+    BLOCK = 1024
+
+
+@cython.final
+cdef class HashSample:
+    cdef readonly object table
+    cdef readonly uint64_t threshold
+    cdef readonly Py_ssize_t count
+    cdef uint64_t* slots
+    cdef uint64_t salt
+    cdef Py_ssize_t size, max_size, limit
+
+    def __init__(self, Py_ssize_t budget_bytes, uint64_t seed, table=None, uint64_t threshold=UINT64_MAX):
+        self.max_size = budget_bytes // 8
+        self.salt = derive(seed, 1)
+        self.threshold = threshold
+        self.adopt(np.zeros(next_slots(0, self.max_size), np.uint64) if table is None else table)
+        self.count = np.count_nonzero(self.table)
+        if self.count > self.limit:
+            raise ValueError("the sample's table is overfull")
+
+    @property
+    def rate(self):
+        return (<double>self.threshold + 1) / 2.0 ** 64
+
+    def add(self, const uint64_t[::1] keys):
+        cdef uint64_t hashes[BLOCK]
+        cdef Py_ssize_t i, held = 0
+        with nogil:
+            for i in range(keys.shape[0]):
+                held = self.offer(hashes, held, mix(keys[i] ^ self.salt))
+            self.insert_all(hashes, held)
+
+    def add_pairs(self, const uint64_t[::1] first, const uint64_t[::1] second):
+        """Adds each unordered pair of two different keys."""
+        cdef uint64_t hashes[BLOCK]
+        cdef uint64_t low, high
+        cdef Py_ssize_t i, held = 0
+        if first.shape[0] != second.shape[0]:
+            raise ValueError("the columns differ in length")
+        with nogil:
+            for i in range(first.shape[0]):
+                low, high = min(first[i], second[i]), max(first[i], second[i])
+                if low != high:
+                    held = self.offer(hashes, held, mix(mix(low ^ self.salt) + high))
+            self.insert_all(hashes, held)
+
+    def merge(self, HashSample other not None):
+        # Taken in slot order, the hashes would pile up at one end of this table.
+        cdef uint64_t[::1] hashes = np.random.default_rng(0).permutation(other.table[other.table != 0])
+        if other.threshold < self.threshold:
+            self.threshold = other.threshold
+            self.rebuild(self.max_size)
+        if hashes.shape[0]:
+            self.insert_all(&hashes[0], hashes.shape[0])
+
+    cdef inline Py_ssize_t offer(self, uint64_t* hashes, Py_ssize_t held, uint64_t hash) except -1 nogil:
+        hashes[held] = hash if hash else 1  # zero marks an empty slot
+        held += hash <= self.threshold
+        if held < BLOCK:
+            return held
+        self.insert_all(hashes, held)
+        return 0
+
+    cdef int insert_all(self, const uint64_t* hashes, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(count):
+            if i + LOOKAHEAD < count:
+                prefetch(self.slots + self.home(hashes[i + LOOKAHEAD]))
+            if hashes[i] <= self.threshold:
+                self.insert(hashes[i])
+                if self.count > self.limit:
+                    with gil:
+                        self.make_room()
+        return 0
+
+    cdef inline Py_ssize_t home(self, uint64_t hash) noexcept nogil:
+        # The threshold has used up the high bits.
+        return scale(hash << 32 | hash >> 32, self.size)
+
+    cdef inline void insert(self, uint64_t hash) noexcept nogil:
+        cdef Py_ssize_t at = self.home(hash)
+        while self.slots[at] != hash:
+            if self.slots[at] == 0:
+                self.slots[at] = hash
+                self.count += 1
+                return
+            at = at + 1 if at + 1 < self.size else 0
+
+    cdef make_room(self):
+        while self.count > self.limit:
+            if self.size >= self.max_size:
+                self.threshold -= self.threshold >> 2
+            self.rebuild(next_slots(self.size, self.max_size))
+
+    cdef rebuild(self, Py_ssize_t size):
+        cdef uint64_t[::1] old = self.table
+        cdef Py_ssize_t i
+        self.adopt(np.zeros(size, np.uint64))
+        self.count = 0
+        with nogil:
+            for i in range(old.shape[0]):
+                if 0 < old[i] <= self.threshold:
+                    self.insert(old[i])
+
+    cdef adopt(self, table):
+        cdef uint64_t[::1] view = table
+        if view.shape[0] < 16:
+            raise ValueError("the sample's table is too small")
+        self.table, self.slots, self.size = table, &view[0], view.shape[0]
+        self.limit = item_limit(self.size, self.max_size)

@@ -1,0 +1,16 @@
+cimport cython
+from libc.stdint cimport uint64_t
+
+from processor.sketches.forest cimport Forest
+
+
+@cython.final
+cdef class UnionFind(Forest):
+    cdef readonly Py_ssize_t sets
+    cdef uint64_t salt
+    cdef Py_ssize_t max_size, limit
+    cdef Py_ssize_t link_from(self, const uint64_t* a, const uint64_t* b, Py_ssize_t start,
+                              Py_ssize_t count) noexcept nogil
+    cdef int missing(self, uint64_t first, uint64_t second) noexcept nogil
+    cdef Py_ssize_t slot_for(self, uint64_t hash) noexcept nogil
+    cdef void join(self, Py_ssize_t root, Py_ssize_t member) noexcept nogil

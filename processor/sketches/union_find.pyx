@@ -1,0 +1,131 @@
+"""Exact disjoint sets of 64-bit keys, growing up to a budget. A root holds its set's size."""
+
+import numpy as np
+
+from processor.sketches.forest import MAX_SLOTS, SLOT_BYTES, empty_table
+from processor.sketches.sizing import item_limit, next_slots
+
+cimport cython
+from libc.stdint cimport int64_t, uint32_t
+
+from processor.sketches.forest cimport ROOT, expect_slot, locate, root_of
+from processor.sketches.hashing cimport LOOKAHEAD, derive, mix, prefetch
+
+cdef enum:
+    TALLIED_SIZES = 1024
+    BLOCK = 256  # pairs
+
+
+cdef inline uint64_t unmix(uint64_t x) noexcept nogil:
+    x = (x ^ (x >> 31) ^ (x >> 62)) * 0x319642B2D24D8EC3ULL
+    x = (x ^ (x >> 27) ^ (x >> 54)) * 0x96DE1B173F119089ULL
+    return x ^ (x >> 30) ^ (x >> 60)
+
+
+@cython.final
+cdef class UnionFind(Forest):
+    def __init__(self, Py_ssize_t budget_bytes, uint64_t seed, table=None):
+        cdef Py_ssize_t i
+        self.max_size = min(budget_bytes // SLOT_BYTES, MAX_SLOTS)
+        self.salt = derive(seed, 2)
+        super().__init__(empty_table(next_slots(0, self.max_size)) if table is None else table)
+        self.limit = item_limit(self.size, self.max_size)
+        for i in range(self.size):
+            self.sets += self.slots[i].link >= ROOT
+
+    def link(self, const uint64_t[::1] a, const uint64_t[::1] b):
+        """Joins a[i] with b[i], in order. Returns how many pairs it took before the budget filled."""
+        cdef Py_ssize_t done = 0, count = a.shape[0]
+        if count != b.shape[0]:
+            raise ValueError("the columns differ in length")
+        while done < count:
+            with nogil:
+                done = self.link_from(&a[0], &b[0], done, count)
+            if done == count or self.size >= self.max_size:
+                break
+            self.rebuild(next_slots(self.size, self.max_size))
+            self.limit = item_limit(self.size, self.max_size)
+        return done
+
+    def sizes(self):
+        """How many sets there are of each size."""
+        cdef int64_t[::1] small = np.zeros(TALLIED_SIZES, np.int64)
+        cdef int64_t[::1] large = np.zeros(self.used // TALLIED_SIZES + 1, np.int64)
+        cdef Py_ssize_t i, large_count = 0
+        cdef uint32_t size
+        with nogil:
+            for i in range(self.size):
+                if self.slots[i].link & ROOT:
+                    size = self.slots[i].link - ROOT
+                    if size < TALLIED_SIZES:
+                        small[size] += 1
+                    elif large_count < large.shape[0]:
+                        large[large_count] = size
+                        large_count += 1
+        tally = {i: small[i] for i in range(TALLIED_SIZES) if small[i]}
+        values, counts = np.unique(np.asarray(large)[:large_count], return_counts=True)
+        return tally | dict(zip(values.tolist(), counts.tolist()))
+
+    def members(self):
+        """Every key, and beside it the key that stands for its set."""
+        keys, leaders = np.empty(self.used, np.uint64), np.empty(self.used, np.uint64)
+        cdef uint64_t[::1] key_view = keys, leader_view = leaders
+        cdef Py_ssize_t i, root, found = 0
+        with nogil:
+            for i in range(self.size):
+                if self.slots[i].link:
+                    # Reading must not shorten paths: that would change the state.
+                    root = i
+                    while not self.slots[root].link & ROOT:
+                        root = self.slots[root].link - 1
+                    key_view[found] = unmix(self.slots[i].hash) ^ self.salt
+                    leader_view[found] = unmix(self.slots[root].hash) ^ self.salt
+                    found += 1
+        return keys, leaders
+
+    cdef Py_ssize_t link_from(self, const uint64_t* a, const uint64_t* b, Py_ssize_t start,
+                              Py_ssize_t count) noexcept nogil:
+        """Finds the slots of a block, then joins them: each stage hides the other's waits for memory."""
+        cdef uint64_t[2 * (BLOCK + LOOKAHEAD)] hashes
+        cdef Py_ssize_t[2 * BLOCK] found
+        cdef Py_ssize_t i, pairs, hashed
+        while start < count:
+            pairs = min(count - start, BLOCK, max((self.limit - self.used) // 2, 1))
+            hashed = min(count - start, pairs + LOOKAHEAD)
+            for i in range(hashed):
+                hashes[2 * i] = mix(a[start + i] ^ self.salt)
+                hashes[2 * i + 1] = mix(b[start + i] ^ self.salt)
+            if self.used + 2 > self.limit and self.used + self.missing(hashes[0], hashes[1]) > self.limit:
+                break
+            for i in range(2 * pairs):
+                if i + 2 * LOOKAHEAD < 2 * hashed:
+                    expect_slot(self.slots, self.size, hashes[i + 2 * LOOKAHEAD])
+                found[i] = self.slot_for(hashes[i])
+            for i in range(pairs):
+                self.join(root_of(self.slots, found[2 * i]), found[2 * i + 1])
+            start += pairs
+        return start
+
+    cdef inline int missing(self, uint64_t first, uint64_t second) noexcept nogil:
+        cdef int count = self.slots[locate(self.slots, self.size, first)].link == 0
+        return count + (first != second and self.slots[locate(self.slots, self.size, second)].link == 0)
+
+    cdef inline Py_ssize_t slot_for(self, uint64_t hash) noexcept nogil:
+        cdef Py_ssize_t at = locate(self.slots, self.size, hash)
+        cdef uint32_t link = self.slots[at].link
+        if link:
+            prefetch(&self.slots[at if link & ROOT else link - 1].link)
+        else:
+            self.slots[at].hash, self.slots[at].link = hash, ROOT + 1
+            self.used += 1
+            self.sets += 1
+        return at
+
+    cdef inline void join(self, Py_ssize_t root, Py_ssize_t member) noexcept nogil:
+        cdef Py_ssize_t other = root_of(self.slots, member)
+        if root != other:
+            if self.slots[root].link < self.slots[other].link:
+                root, other = other, root
+            self.slots[root].link += self.slots[other].link - ROOT
+            self.slots[other].link = root + 1
+            self.sets -= 1
