@@ -1,0 +1,61 @@
+"""The URLs of topics and sockets."""
+
+import re
+from dataclasses import dataclass
+
+from connectors.errors import InputError
+
+_HOST_PORT = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+)):(\d{1,5})", re.ASCII)
+_TOPIC = re.compile(r"[\w.-]{1,249}", re.ASCII)
+
+
+@dataclass(frozen=True)
+class KafkaAddress:
+    servers: str
+    topics: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"kafka://{self.servers}/{','.join(self.topics)}"
+
+
+@dataclass(frozen=True)
+class TcpAddress:
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"tcp://[{self.host}]:{self.port}" if ":" in self.host else f"tcp://{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class UnixAddress:
+    path: str
+
+    def __str__(self) -> str:
+        return f"unix://{self.path}"
+
+
+def parse_address(text: str) -> KafkaAddress | TcpAddress | UnixAddress | None:
+    """None for a path."""
+    match = re.fullmatch(r"([A-Za-z][\w+]*)://(.*)", text, re.DOTALL)
+    if not match:
+        return None
+    scheme, rest = match.groups()
+    if scheme == "unix" and rest:
+        return UnixAddress(rest)
+    if "@" in rest:
+        raise InputError(f"a {scheme}:// address must not hold a user name or password")
+    if scheme == "tcp" and (endpoint := _host_port(rest.rstrip("/"))):
+        return TcpAddress(*endpoint)
+    servers, _, names = rest.partition("/")
+    topics = tuple(dict.fromkeys(names.split(",")))
+    if scheme == "kafka" and all(map(_host_port, servers.split(","))) and all(map(_TOPIC.fullmatch, topics)):
+        return KafkaAddress(servers, topics)
+    raise InputError(
+        f"cannot use {text!r}; write a path, kafka://HOST:PORT/TOPIC, tcp://HOST:PORT or unix://PATH"
+    )
+
+
+def _host_port(text: str) -> tuple[str, int] | None:
+    match = _HOST_PORT.fullmatch(text)
+    return (match[1] or match[2], int(match[3])) if match and int(match[3]) < 65536 else None

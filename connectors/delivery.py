@@ -1,0 +1,110 @@
+"""What a source hands to the engine, and how to resume from any event in it.
+
+A *place* says how far into its file or partition a record reaches: a byte offset, a row number,
+or a Kafka offset plus one. Places only grow, and all events of one record share one.
+"""
+
+from base64 import b64encode
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.batch import Batch
+
+# Whatever a source needs to read on. It is stored in checkpoints, so it holds only plain data.
+Cursor = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Position:
+    """With `taken`, the cursor lies somewhere before `place`.
+
+    Reading on from it then repeats events, and `Delivery.after` drops them: all before `place`,
+    and the first `taken` at it.
+    """
+
+    cursor: Cursor | None  # None where the source cannot be read again
+    place: int
+    taken: int | None = None
+
+
+@dataclass(frozen=True)
+class Reject:
+    place: int
+    where: dict[str, str | int]
+    reason: str
+    record: bytes
+    truncated: bool = False
+
+    def __str__(self) -> str:
+        parts = (str(value) if name == "source" else f"{name} {value}" for name, value in self.where.items())
+        return f"{', '.join(parts)}: {self.reason}"
+
+    def fields(self) -> dict[str, Any]:
+        try:
+            kept = {"record": self.record.decode()}
+        except UnicodeDecodeError:
+            kept = {"record_base64": b64encode(self.record).decode()}
+        return {**self.where, "reason": self.reason, **kept, "truncated": self.truncated}
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Input that was read, but may not mean what its author meant. One of each kind is reported."""
+
+    place: int
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Delivery:
+    name: str  # the file, partition or socket whose position this moves
+    batch: Batch
+    places: NDArray[np.int64]
+    rejects: tuple[Reject, ...]
+    notices: tuple[Notice, ...]
+    declared_vertices: int | None
+    end: Position
+    cursor_before: Callable[[int], Cursor | None]  # from which the record at a place is read again
+    carried: int = 0  # events of the first record that an earlier delivery took
+
+    def split(self, count: int) -> tuple["Delivery", "Delivery"]:
+        """The first `count` events with the rejects among them, and the rest. `count` is 1 or more."""
+        place = int(self.places[count - 1])
+        taken = count - int(np.searchsorted(self.places, place))
+        if place == self.places[0]:
+            taken += self.carried
+        end = Position(self.cursor_before(place), place, taken)
+        head = replace(
+            self,
+            batch=self.batch[:count],
+            places=self.places[:count],
+            rejects=tuple(reject for reject in self.rejects if reject.place <= place),
+            notices=tuple(notice for notice in self.notices if notice.place <= place),
+            end=end,
+        )
+        return head, self._from(count, end)
+
+    def after(self, position: Position | None) -> "Delivery | None":
+        """What is new to a run that resumed at `position`, if anything is."""
+        if position is None or position.taken is None:
+            return self
+        if self.end.place < position.place:
+            return None
+        first, last = np.searchsorted(self.places, [position.place, position.place + 1]).tolist()
+        return self._from(min(first + position.taken, last), position)
+
+    def _from(self, row: int, position: Position) -> "Delivery":
+        continues = row < len(self.places) and self.places[row] == position.place
+        return replace(
+            self,
+            batch=self.batch[row:],
+            places=self.places[row:],
+            rejects=tuple(reject for reject in self.rejects if reject.place > position.place),
+            notices=tuple(notice for notice in self.notices if notice.place > position.place),
+            carried=(position.taken or 0) if continues else 0,
+        )

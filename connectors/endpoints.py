@@ -1,0 +1,51 @@
+"""From what the user wrote to sources and sinks. Each kind loads only when it is used."""
+
+import os
+from collections.abc import Sequence
+
+from connectors.addresses import KafkaAddress, parse_address
+from connectors.errors import InputError
+from connectors.files.follow import FollowSource
+from connectors.files.paths import is_pipe
+from connectors.files.pipe import PipeSource
+from connectors.files.sink import FileSink
+from connectors.files.source import FileSource
+from connectors.options import ReadOptions
+from connectors.protocols import Sink, Source
+from connectors.sockets import SocketSource
+
+
+def make_sources(names: Sequence[str], options: ReadOptions, follow: bool, until_end: bool) -> list[Source]:
+    sources: list[Source] = []
+    patterns, topics = [], set[str]()
+    for name in dict.fromkeys(names):
+        address = parse_address(name)
+        if isinstance(address, KafkaAddress):
+            from connectors.kafka.source import KafkaSource
+
+            if twice := topics.intersection(address.topics):
+                raise InputError(f"the topic {twice.pop()} is named twice; positions are kept by topic name")
+            topics.update(address.topics)
+            sources.append(KafkaSource(address, options, until_end))
+        elif address:
+            sources.append(SocketSource(address, options))
+        elif is_pipe(name):
+            sources.append(PipeSource(name, options))
+        else:
+            patterns.append(name)
+    if patterns and follow:
+        sources.append(FollowSource(patterns, options))
+    elif patterns:
+        sources.append(FileSource(patterns, options))
+    return sources
+
+
+def make_sink(name: str, form: str, purpose: str, durable: bool) -> Sink:
+    address = parse_address(name)
+    if isinstance(address, KafkaAddress):
+        from connectors.kafka.sink import KafkaSink
+
+        return KafkaSink(address, form, purpose)
+    if address:
+        raise InputError(f"cannot write {purpose} to {name}; give a file or a topic")
+    return FileSink(os.path.abspath(name), form, durable)

@@ -1,0 +1,51 @@
+"""Standard input and named pipes."""
+
+import os
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+import anyio
+
+from connectors import limits
+from connectors.errors import InputError
+from connectors.options import ReadOptions
+from connectors.protocols import Outlet
+from connectors.pump import LiveStream
+
+
+class PipeSource:
+    replayable, on_error = False, "stop"
+
+    def __init__(self, path: str, options: ReadOptions) -> None:
+        self._path, self._options = path, options
+        self.name = "stdin" if path in ("-", "/dev/stdin") else path
+
+    def claims(self, name: str) -> bool:
+        return name == self.name
+
+    @asynccontextmanager
+    async def connect(self, outlet: Outlet) -> AsyncIterator[None]:
+        try:
+            self._fd = os.dup(0) if self.name == "stdin" else os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)
+        except OSError as error:
+            raise InputError(f"cannot read {self.name}: {error.strerror}") from error
+        self._lane = outlet.lane()
+        try:
+            yield
+        finally:
+            os.close(self._fd)
+
+    async def read(self) -> None:
+        await LiveStream(self.name, self._options).read(self._receive, self._lane)
+        self._lane.close()
+
+    async def _receive(self) -> bytes:
+        while True:
+            with suppress(PermissionError):  # a redirected file cannot be polled, and never blocks
+                await anyio.wait_readable(self._fd)
+            try:
+                return os.read(self._fd, limits.CHUNK_BYTES)
+            except BlockingIOError:
+                continue
+            except OSError as error:
+                raise InputError(f"cannot read {self.name}: {error.strerror}") from error

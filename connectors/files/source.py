@@ -1,0 +1,91 @@
+"""Files that are read to their end: one after another, or side by side when windows merge them by time."""
+
+import os
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+
+import anyio
+
+from connectors import limits
+from connectors.delivery import Position
+from connectors.errors import InputError
+from connectors.files.paths import covers, expand
+from connectors.files.reader import FileReader
+from connectors.options import ReadOptions
+from connectors.protocols import Lane, Outlet
+from connectors.pump import pump
+
+
+class FileSource:
+    replayable, on_error = True, "stop"
+
+    def __init__(self, patterns: Sequence[str], options: ReadOptions) -> None:
+        self._patterns, self._options = patterns, options
+        by_identity: dict[str, str] = {}
+        for path in (path for pattern in patterns for path in expand(pattern)):
+            by_identity.setdefault(os.path.realpath(path), path)
+        self.paths = list(by_identity.values())
+        if len(self.paths) > limits.FILES:
+            raise InputError(
+                f"{len(self.paths):,} files are more than the limit of {limits.FILES:,}; pipe them in"
+            )
+        self.total_bytes = sum(map(os.path.getsize, self.paths))
+        self._readers: list[FileReader] = []
+        self._finished_bytes = 0
+
+    @property
+    def bytes_read(self) -> int:
+        return self._finished_bytes + sum(reader.bytes_read for reader in self._readers)
+
+    def claims(self, name: str) -> bool:
+        return name in self.paths or any(covers(pattern, name) for pattern in self._patterns)
+
+    @asynccontextmanager
+    async def connect(self, outlet: Outlet) -> AsyncIterator[None]:
+        merged = self._options.needs_time and len(self.paths) <= limits.MERGED_FILES
+        groups = [[path] for path in self.paths] if merged else [self.paths]
+        self._outlet, self._lanes = outlet, [(outlet.lane(ordered=True), paths) for paths in groups]
+        await anyio.to_thread.run_sync(self._recognise_moved_files)
+        yield
+
+    async def read(self) -> None:
+        async with anyio.create_task_group() as tasks:
+            for lane, paths in self._lanes:
+                tasks.start_soon(self._read_in_turn, lane, paths)
+
+    async def _read_in_turn(self, lane: Lane, paths: Sequence[str]) -> None:
+        for path in paths:
+            with FileReader(path, self._options) as reader:
+                position = self._outlet.position(path)
+                if position and not await anyio.to_thread.run_sync(reader.resume, position):
+                    raise InputError(
+                        f"{path} has changed in the part that the checkpoint has counted; "
+                        "restore it, or start again with a new --state"
+                    )
+                self._readers.append(reader)
+                await pump(reader.to_end(), lane)
+                self._readers.remove(reader)
+                self._finished_bytes += reader.stat().st_size
+        lane.close()
+
+    def _recognise_moved_files(self) -> None:
+        """A file is known by its content, so it may be renamed, or named from another directory."""
+        positions = self._outlet.positions()
+        unknown = [path for path in self.paths if path not in positions]
+        strays = self._outlet.unclaimed() | {
+            name: position
+            for name, position in positions.items()
+            if self.claims(name) and name not in self.paths
+        }
+        for name, position in strays.items():
+            if path := next(
+                (path for path in unknown if position.place and self._holds(path, position)), None
+            ):
+                unknown.remove(path)
+                self._outlet.move(name, path)
+            elif self.claims(name):
+                self._outlet.move(name, None)  # a glob's old files may be deleted
+
+    def _holds(self, path: str, position: Position) -> bool:
+        with FileReader(path, self._options) as reader:
+            return reader.resume(position)

@@ -1,0 +1,84 @@
+"""Writes batches out again as events, with the user's own ids."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import msgpack
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.batch import NO_TIME, Batch
+from connectors.errors import InputError, printable
+from connectors.formats.packed import pack
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MESSAGE_BYTES = 900_000  # a broker's default limit is 1 MiB
+_UNAMBIGUOUS_MS = 10**11  # a smaller number would be read as seconds
+
+
+def iso_time(milliseconds: int) -> str:
+    """In UTC.
+
+    >>> iso_time(1700000000000), iso_time(-1)
+    ('2023-11-14T22:13:20Z', '1969-12-31T23:59:59.999Z')
+    """
+    moment = _EPOCH + timedelta(milliseconds=milliseconds)
+    return moment.isoformat(timespec="milliseconds" if milliseconds % 1000 else "seconds").replace(
+        "+00:00", "Z"
+    )
+
+
+def encode_messages(batch: Batch, form: str, per_message: int) -> Iterator[bytes]:
+    """`form` is json, msgpack or packed. A JSON message holds one event a line."""
+    if form == "packed":
+        for start in range(0, len(batch), per_message):
+            yield from _packed(batch[start : start + per_message])
+        return
+    columns = {
+        role: column if isinstance(column, list) else column.tolist()
+        for role, column in _columns(batch).items()
+    }
+    events = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    encode, joint = (msgspec.json.encode, b"\n") if form == "json" else (msgpack.Packer().pack, b"")
+    encoded = list(map(encode, events))
+    if per_message == 1:
+        yield from encoded
+        return
+    per_message = max(min(per_message, _MESSAGE_BYTES // (max(map(len, encoded), default=0) + 1)), 1)
+    for start in range(0, len(encoded), per_message):
+        yield joint.join(encoded[start : start + per_message])
+
+
+def _packed(batch: Batch) -> Iterator[bytes]:
+    message = pack(_columns(batch))
+    if len(message) <= _MESSAGE_BYTES or len(batch) == 1:
+        yield message
+    else:
+        yield from _packed(batch[: len(batch) // 2])
+        yield from _packed(batch[len(batch) // 2 :])
+
+
+def _columns(batch: Batch) -> dict[str, NDArray[Any] | list[Any]]:
+    columns: dict[str, NDArray[Any] | list[Any]] = {"u": _ids(batch.u, batch), "v": _ids(batch.v, batch)}
+    if batch.weight is not None:
+        columns["weight"] = batch.weight
+    if batch.time is not None and batch.time.min(initial=_UNAMBIGUOUS_MS) >= _UNAMBIGUOUS_MS:
+        columns["time"] = batch.time
+    elif batch.time is not None:
+        columns["time"] = [None if time == NO_TIME else iso_time(time) for time in batch.time.tolist()]
+    if batch.sign is not None:
+        columns["op"] = batch.sign
+    return columns
+
+
+def _ids(keys: NDArray[np.uint64], batch: Batch) -> NDArray[np.uint64] | list[Any]:
+    if not batch.names:
+        return keys
+    try:
+        return [batch.names[key].decode() if key >> 63 else key for key in keys.tolist()]
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"the id {printable(error.object)} is not UTF-8; name the file's --encoding"
+        ) from error

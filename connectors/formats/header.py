@@ -1,0 +1,134 @@
+"""Finds the header of a table, if it has one. Where that is in real doubt, it asks."""
+
+import re
+from collections.abc import Sequence
+
+from connectors.errors import printable
+from connectors.formats import names
+from connectors.formats.parser import NeedMoreError, Sample
+from connectors.formats.separator import TITLE_ROWS, Row, Table
+from connectors.options import ReadOptions, position_in
+
+_VALUE = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?|\d{4}-\d\d-\d\d.*", re.ASCII)
+
+
+def find_header(sample: Sample, table: Table, options: ReadOptions) -> Row | None:
+    """Rows above the header are titles, and are not read."""
+    wanted = [column for column in options.columns.values() if position_in(column) is None]
+    if wanted:
+        return _holding(wanted, sample, table, options)
+    rows = table.rows
+    if options.header is False or not rows:
+        return None
+    ends = [position_in(options.columns.get(role, default)) or 0 for role, default in ("u1", "v2")]
+    index = _by_names(sample, rows, options)
+    if index is None:
+        index = _by_values(table, ends)
+    if index is not None:
+        return rows[index]
+    if options.header:
+        return next((row for row in rows if row.filled > 1 and len(row.cells) >= table.usual_width), rows[0])
+    caption = table.caption
+    if caption and len(caption.cells) == table.usual_width and names.endpoint_columns(caption.cells):
+        return caption
+    _refuse_doubtful(sample, rows, ends)
+    return None
+
+
+def _holding(wanted: Sequence[str], sample: Sample, table: Table, options: ReadOptions) -> Row | None:
+    candidates = [*table.rows[:TITLE_ROWS], *([table.caption] if table.caption else [])]
+    if not candidates:
+        return None
+
+    def missing(row: Row) -> list[str]:
+        return [name for name in wanted if names.column_named(row.cells, name) is None]
+
+    best = min(candidates, key=lambda row: (len(missing(row)), row.filled < 2))
+    if options.header is False:
+        raise sample.error(best.line, "with --no-header, --columns takes positions, such as u=1,v=2")
+    if missing(best):
+        if best.filled < 2 and not sample.final:
+            raise NeedMoreError
+        found = printable(", ".join(best.cells), 200)
+        raise sample.error(best.line or 1, f"no column is named {missing(best)[0]!r}; the row holds {found}")
+    return best
+
+
+def _by_names(sample: Sample, rows: Sequence[Row], options: ReadOptions) -> int | None:
+    for index, row in enumerate(rows[:TITLE_ROWS]):
+        ends = names.endpoint_columns(row.cells)
+        if ends is None:
+            continue
+        body = [other for other in rows[index + 1 :] if other.cells != row.cells]
+        ids = {other.cell(end) for other in body for end in ends}
+        letters = ids and all(len(cell) == 1 and cell.isalpha() for cell in ids | {row.cell(ends[0])})
+        if not options.header and (letters or ids & {row.cell(end) for end in ends}):
+            return None  # vertices that happen to be called u and v, or source and target
+        integers = _mostly([other.has_integers(ends[0]) for other in body])
+        for title in rows[:index]:
+            if not options.header and title.filled == row.filled and title.has_integers(ends[0]) >= integers:
+                raise sample.error(
+                    row.line,
+                    "this row looks like a header, but one above it looks like an edge; "
+                    "pass --header to start here, or --no-header to read both as edges",
+                )
+        return index
+    return None
+
+
+def _by_values(table: Table, ends: Sequence[int]) -> int | None:
+    """A row of words, right above a column of numbers or dates."""
+    rows = table.rows
+    if (
+        rows[0].cells[:1] == [""]
+        and len(rows[0].cells) > 2
+        and _mostly([bool(row.cell(0)) for row in rows[1:]])
+    ):
+        return 0  # the index of a data frame has no name
+    index = next((at for at, row in enumerate(rows) if any(map(_VALUE.fullmatch, row.cells))), 0) - 1
+    for above in range(index + 1, min(len(rows), TITLE_ROWS) - 1):
+        # Titles may hold numbers too.
+        if rows[above].filled > 1 and len(rows[above].cells) == table.usual_width:
+            if any(map(_VALUE.fullmatch, rows[above].cells)):
+                break
+            index = above
+    if not 0 <= index < TITLE_ROWS:
+        return None
+    row, body = rows[index], rows[index + 1 :]
+    if row.filled < 2 or len(row.cells) != table.usual_width:
+        return None
+    if {row.cell(end) for end in ends} & {
+        other.cell(end) for other in body if other.cells != row.cells for end in ends
+    }:
+        return None
+    integers = _mostly([other.has_integers(ends[0]) for other in body])
+    # With ids of text, rows above it could be edges, and so could the row itself if it says "unknown".
+    if index and any(title.filled == row.filled for title in rows[:index]) and (not integers or index > 2):
+        return None
+    for column, name in enumerate(row.cells):
+        below = [other.cell(column) for other in body if other.cell(column) and other.cells != row.cells]
+        if name and _mostly([bool(_VALUE.fullmatch(cell)) for cell in below]):
+            return index
+    return None
+
+
+def _refuse_doubtful(sample: Sample, rows: Sequence[Row], ends: Sequence[int]) -> None:
+    first = [rows[0].cell(end) for end in ends]
+    ids = [row.cell(end) for row in rows[1:] for end in ends if row.cell(end)]
+    words = names.header_words(" ".join(first))
+    has_digits = any(map(str.isdigit, "".join(first)))
+    if not ids and words and not has_digits and not sample.final:
+        raise NeedMoreError
+    if not ids or not all(first) or set(first) & set(ids):
+        return
+    named = words and not any("@" in cell or "/" in cell for cell in first)
+    named = named and not words & names.header_words(" ".join(ids))
+    unlike = len(ids) > 4 and not has_digits and all(any(map(str.isdigit, cell)) for cell in ids)
+    numbered = len(ids) > 4 and first == ["0", "1"] and not any(map(_VALUE.fullmatch, ids))
+    if named or unlike or numbered:
+        shown = ", ".join(map(printable, first))
+        raise sample.error(rows[0].line, f"{shown} may be a header or an edge; pass --header or --no-header")
+
+
+def _mostly(answers: Sequence[bool]) -> bool:
+    return bool(answers) and sum(answers) >= 0.6 * len(answers)

@@ -1,0 +1,353 @@
+"""JSON events: one after another, or inside arrays of any length.
+
+It checks the syntax of everything, and keeps only the values at the wanted paths. Those paths form
+a tree of nodes; node 0 is the event, and an array's items are named by their position from 1.
+"""
+
+from connectors import limits
+
+cimport cython
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcmp
+
+from connectors.formats.cells cimport (
+    ABSENT, BLANK, LITERAL, OTHER, ROLE_COUNT, TEXT, WHOLE, Cell, U, V, is_digit, lower, plain_integer,
+)
+from connectors.formats.rows cimport Rows
+from connectors.formats.scanner cimport BAD, DONE, UNFINISHED, Outcome, Scanner, is_bom, place_of
+
+cdef enum:
+    MAX_NODES = 64
+    NO_NODE = -1
+
+cdef struct Node:
+    const uint8_t* name
+    Py_ssize_t size, position
+    int first_child, next_sibling, slot
+
+cdef const char* NO_ENDPOINTS = "the record has no endpoints"
+cdef const char* SYNTAX = "the JSON is malformed here"
+
+
+cdef inline int hex_value(const uint8_t* at) noexcept nogil:
+    cdef int i, value = 0
+    for i in range(4):
+        if not is_digit(at[i]) and not c'a' <= lower(at[i]) <= c'f':
+            return -1
+        value = 16 * value + (at[i] - 48 if is_digit(at[i]) else lower(at[i]) - 87)
+    return value
+
+
+cdef inline Py_ssize_t write_utf8(int code, uint8_t* out) noexcept nogil:
+    cdef Py_ssize_t i, size = 1 if code < 0x80 else 2 if code < 0x800 else 3 if code < 0x10000 else 4
+    for i in range(size - 1, 0, -1):
+        out[i] = 0x80 | (code & 63)
+        code >>= 6
+    out[0] = code if size == 1 else ((0xF00 >> size) & 0xFF) | code
+    return size
+
+
+@cython.final
+cdef class JsonScanner(Scanner):
+    cdef public int64_t array_line  # where the open array of events began, or 0
+    cdef Node[MAX_NODES] nodes
+    cdef Cell[MAX_NODES] found
+    cdef uint64_t filled  # a bit for each slot of `found`
+    cdef int node_count, pair_count, max_depth
+    cdef Py_ssize_t max_items, items
+    cdef list names
+    cdef const char* trouble
+    cdef bint repeated
+
+    def __init__(self, Rows rows not None, pairs, others, Py_ssize_t max_items):
+        """`pairs` are the paths of u and v, best first; `others` those of weight, time and op.
+
+        Each field is a list of paths, and each path a tuple of names in lower case.
+        """
+        super().__init__(rows)
+        self.max_depth, self.max_items, self.pair_count = limits.NESTING, max_items, len(pairs)
+        self.names, self.node_count = [], 1
+        self.nodes[0].first_child = self.nodes[0].slot = NO_NODE
+        for slot, paths in enumerate([*others, *(side for pair in pairs for side in pair)]):
+            for path in paths:
+                node = 0
+                for name in path:
+                    node = self.child(node, name)
+                self.nodes[node].slot = slot
+
+    @property
+    def lacks_endpoints(self):
+        return self.rows.reason == NO_ENDPOINTS
+
+    cdef int child(self, int parent, bytes name) except -1:
+        cdef int* link = &self.nodes[parent].first_child
+        while link[0] != NO_NODE:
+            if self.names[link[0] - 1] == name:
+                return link[0]
+            link = &self.nodes[link[0]].next_sibling
+        if self.node_count == MAX_NODES:
+            raise ValueError("the paths have too many parts")
+        self.names.append(name)
+        position = int(name) if name.isdigit() and len(name) < 7 else 0
+        link[0] = self.node_count
+        self.nodes[link[0]] = Node(name, len(name), position, NO_NODE, NO_NODE, NO_NODE)
+        self.node_count += 1
+        return link[0]
+
+    cdef void begin_message(self) noexcept nogil:
+        self.array_line = 0
+
+    cdef Outcome end_message(self) noexcept nogil:
+        if self.array_line:
+            self.rows.fail("the JSON array is never closed", NULL)
+            return BAD
+        return DONE
+
+    cdef Outcome record(self) noexcept nogil:
+        cdef uint8_t byte = self.at[0]
+        cdef const uint8_t* after
+        cdef Cell cell
+        if byte == 10 or byte == 13:
+            return self.skip_line()
+        if byte in b" \t" or (self.array_line and byte in b",]"):
+            self.array_line *= byte != c']'
+            self.at += 1
+            return DONE
+        if byte == 0xEF and is_bom(self.at, self.end):
+            self.at += 3
+            return DONE
+        if byte == c'[' and not self.array_line:
+            after = self.at + 1
+            while after < self.end and after[0] in b" \t\r\n":
+                after += 1
+            if after < self.end and after[0] in b"[{]":
+                self.array_line = self.line + 1
+                self.at += 1
+                return DONE
+        self.filled, self.items, self.repeated, self.trouble = 0, 0, False, SYNTAX
+        if self.value(0, 0, &cell) and (self.at < self.end or self.final or byte in b"[{"):
+            # A bare word or number is the start of a line of something else.
+            if byte in b"[{" or self.array_line or cell.kind == BLANK:
+                return BAD if self.add_event() else DONE
+            self.at = self.start
+        elif self.at >= self.end and not self.final:
+            return UNFINISHED
+        return self.refuse_syntax()
+
+    cdef Outcome refuse_syntax(self) noexcept nogil:
+        cdef Cell rest = Cell(TEXT, self.at, 0, 0, 0)
+        while rest.size < 24 and self.at + rest.size < self.end and rest.text[rest.size] not in b"\r\n":
+            rest.size += 1
+        if self.trouble == SYNTAX and (self.line >= self.bad_line or rest.size == 0):
+            self.trouble, rest.size = "the JSON that starts on this line is malformed or cut short", 0
+        elif self.line >= self.bad_line:
+            rest.size = 0
+        if self.refuse_line(self.trouble, &rest) == UNFINISHED:
+            return UNFINISHED
+        self.array_line *= self.array_line != self.bad_line
+        return BAD
+
+    cdef bint add_event(self) noexcept nogil:
+        cdef Cell[<int>ROLE_COUNT] cells
+        cdef int slot = 3, role
+        while (self.filled >> slot) & 3 != 3:
+            slot += 2
+            if slot >= 3 + 2 * self.pair_count:
+                return self.rows.fail(NO_ENDPOINTS, NULL)
+        if self.repeated:
+            return self.rows.fail("a field appears twice", NULL)
+        if self.items > self.max_items:
+            return self.rows.fail("the array is too long for one edge; choose items with --columns", NULL)
+        cells[<int>U], cells[<int>V] = self.found[slot], self.found[slot + 1]
+        for role in range(3):
+            cells[2 + role] = self.found[role]
+            if not (self.filled >> role) & 1 or self.found[role].kind == BLANK:
+                cells[2 + role].kind = ABSENT
+        return self.rows.add(cells, place_of(self))
+
+    # Each reader below returns whether it read a value. If not, `at` is at the fault or the end.
+
+    cdef inline bint more(self) noexcept nogil:
+        while self.at < self.end:
+            if self.at[0] > 32 or self.at[0] not in b" \t\r\n":
+                return True
+            self.line += self.at[0] == 13 or (self.at[0] == 10 and (self.at - 1)[0] != 13)
+            self.at += 1
+        return False
+
+    cdef inline bint value(self, int node, int depth, Cell* cell) noexcept nogil:
+        cdef uint8_t byte = self.at[0]
+        cdef const uint8_t* start = self.at
+        if byte == c'"':
+            return self.string(cell)
+        if is_digit(byte) or byte == c'-':
+            return self.number(cell)
+        if byte not in b"[{":
+            return self.word(cell)
+        if not self.container(node, depth + 1):
+            return False
+        cell.kind, cell.text, cell.size = OTHER, start, self.at - start
+        return True
+
+    cdef bint container(self, int node, int depth) noexcept nogil:
+        cdef bint is_object = self.at[0] == c'{'
+        cdef uint8_t closer = self.at[0] + 2
+        cdef Py_ssize_t position = 0
+        cdef int child, slot
+        cdef Cell cell
+        if depth > self.max_depth:
+            self.trouble = "the JSON is nested deeper than the limit of 64"
+            return False
+        self.at += 1
+        if not self.more():
+            return False
+        while position or self.at[0] != closer:
+            position += 1
+            child = NO_NODE if node == NO_NODE else self.nodes[node].first_child
+            if is_object:
+                if self.at[0] != c'"' or not self.string(&cell) or not self.more() or self.at[0] != c':':
+                    return False
+                self.at += 1
+                if not self.more():
+                    return False
+                while child != NO_NODE and not self.is_named(child, &cell):
+                    child = self.nodes[child].next_sibling
+            else:
+                while child != NO_NODE and self.nodes[child].position != position:
+                    child = self.nodes[child].next_sibling
+            if not self.value(child, depth, &cell) or not self.more():
+                return False
+            slot = NO_NODE if child == NO_NODE else self.nodes[child].slot
+            if slot != NO_NODE:
+                self.repeated |= (self.filled >> slot) & 1
+                self.filled |= 1ULL << slot
+                self.found[slot] = cell
+            if self.at[0] == closer:
+                break
+            if self.at[0] != c',':
+                return False
+            self.at += 1
+            if not self.more():
+                return False
+        self.at += 1
+        if depth == 1 and not is_object:
+            self.items = position
+        return True
+
+    cdef inline bint is_named(self, int node, const Cell* key) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.nodes[node].size != key.size:
+            return False
+        for i in range(key.size):
+            if self.nodes[node].name[i] != lower(key.text[i]):
+                return False
+        return True
+
+    cdef inline bint string(self, Cell* cell) noexcept nogil:
+        cdef const uint8_t* at = self.at + 1
+        while at < self.end and at[0] != c'"' and at[0] != 92 and at[0] >= 32:
+            at += 1
+        if at < self.end and at[0] == c'"':
+            cell.text, cell.size, self.at = self.at + 1, at - self.at - 1, at + 1
+        elif not self.escaped_string(cell):
+            return False
+        cell.kind = TEXT if cell.size else BLANK
+        return True
+
+    cdef bint escaped_string(self, Cell* cell) noexcept nogil:
+        cdef uint8_t* out = self.scratch + self.scratch_used
+        cdef Py_ssize_t size = 0
+        cdef int code, previous = 0
+        self.at += 1
+        while self.at < self.end and self.at[0] >= 32:
+            code = self.at[0]
+            self.at += 1
+            if code == c'"':
+                cell.text, cell.size = out, size
+                self.scratch_used += size
+                return True
+            if code != 92:
+                out[size] = code
+                size += 1
+            else:
+                code = self.escape()
+                if code < 0:
+                    return False
+                if 0xD800 <= previous < 0xDC00 <= code < 0xE000:
+                    size -= 3
+                    code = 0x10000 + ((previous - 0xD800) << 10) + code - 0xDC00
+                size += write_utf8(code, out + size)
+            previous = code
+        return False
+
+    cdef int escape(self) noexcept nogil:
+        cdef const char* letters = '"\\/bfnrt'
+        cdef const char* meanings = '"\\/\b\f\n\r\t'
+        cdef int i, code
+        if self.at == self.end:
+            return -1
+        for i in range(8):
+            if self.at[0] == letters[i]:
+                self.at += 1
+                return meanings[i]
+        if self.at[0] != c'u':
+            return -1
+        if self.end - self.at < 5:
+            if not self.final:
+                self.at = self.end
+            return -1
+        code = hex_value(self.at + 1)
+        self.at += 5 * (code >= 0)
+        return code
+
+    cdef inline bint digits(self) noexcept nogil:
+        cdef const uint8_t* start = self.at
+        while self.at < self.end and is_digit(self.at[0]):
+            self.at += 1
+        return self.at > start
+
+    cdef inline bint number(self, Cell* cell) noexcept nogil:
+        cdef const uint8_t* after = plain_integer(self.at, self.end, &cell.whole)
+        if after != NULL and after < self.end and after[0] not in b".eE":
+            cell.kind, self.at = WHOLE, after
+            return True
+        cell.kind, cell.text = LITERAL, self.at
+        self.at += self.at[0] == c'-'
+        if self.at < self.end and self.at[0] == c'I':
+            return self.word(cell)
+        if self.at < self.end and self.at[0] == c'0':
+            self.at += 1
+        elif not self.digits():
+            return False
+        if self.at < self.end and self.at[0] == c'.':
+            self.at += 1
+            if not self.digits():
+                return False
+        if self.at < self.end and lower(self.at[0]) == c'e':
+            self.at += 1
+            self.at += self.at < self.end and self.at[0] in b"+-"
+            if not self.digits():
+                return False
+        cell.size = self.at - cell.text
+        return True
+
+    cdef bint word(self, Cell* cell) noexcept nogil:
+        """true, false and null; and NaN and Infinity, which Python writes."""
+        cdef const char* text
+        cdef uint8_t byte = self.at[0]
+        cdef Py_ssize_t size, left = self.end - self.at
+        if byte == c't':
+            text, size = "true", 4
+        elif byte == c'f':
+            text, size = "false", 5
+        elif byte == c'n':
+            text, size = "null", 4
+        elif byte == c'N':
+            text, size = "NaN", 3
+        else:
+            text, size = "Infinity", 8
+        if memcmp(self.at, text, min(size, left)) or (left < size and self.final):
+            return False
+        cell.kind, cell.text, cell.size = BLANK if lower(byte) == c'n' else OTHER, self.at, size
+        self.at += min(size, left)
+        return left >= size

@@ -1,0 +1,33 @@
+"""KONECT's `out.*` files: u, v, then a weight or +1/-1, then a time."""
+
+import re
+
+from connectors.formats.delimited import choose_columns
+from connectors.formats.layout import Layout, role_columns
+from connectors.formats.parser import Opening, Sample
+from connectors.formats.table import table_state
+from connectors.options import ReadOptions
+
+BANNER = re.compile(
+    rb"(?:\xef\xbb\xbf)?% ?(sym|asym|bip)[ \t]+(\w*(?:weighted|positive|signed|dynamic))\s", re.IGNORECASE
+)
+# Both sides of a bipartite graph count from 1, so the right side's ids are moved up by this.
+_RIGHT_SIDE = 10**15
+
+
+def open_konect(sample: Sample, options: ReadOptions) -> Opening:
+    banner = BANNER.match(sample.data)
+    assert banner
+    found = {"op" if banner[2].lower() == b"dynamic" else "weight": 2, "time": 3}
+    given = choose_columns([], options)
+    found = {role: at for role, at in found.items() if at not in given.values()} | given
+    bipartite = banner[1].lower() == b"bip"
+    layout = Layout(
+        columns=role_columns(found, options),
+        needed=max(found["u"], found["v"], found.get("op", 0)) + 1,
+        width=4,
+        integer_ids=True,
+        highest=(_RIGHT_SIDE,) * 2 if bipartite else (0, 0),
+        v_offset=_RIGHT_SIDE if bipartite else 0,
+    )
+    return Opening(table_state(layout, 0))

@@ -1,0 +1,35 @@
+"""Matrix Market coordinate files. A matrix that is not square is a bipartite graph of rows and columns."""
+
+import re
+
+from connectors.formats.layout import Layout, role_columns
+from connectors.formats.parser import Opening, Sample
+from connectors.formats.table import table_state
+from connectors.options import ReadOptions
+
+BANNER = re.compile(rb"(?:\xef\xbb\xbf)?\s*%%? ?MatrixMarket\b([^\r\n]*)", re.IGNORECASE)
+
+
+def open_matrix_market(sample: Sample, options: ReadOptions) -> Opening:
+    banner = BANNER.match(sample.data)
+    words = banner[1].lower().split() if banner else []
+    line = 1
+    for line, text, end in sample.lines():
+        if not text or text.startswith(b"%"):
+            continue
+        if b"array" in words:
+            raise sample.error(1, "this is a dense Matrix Market array; save it in coordinate form")
+        size = re.fullmatch(rb"(\d{1,18})\s+(\d{1,18})\s+(\d{1,18})", text)
+        if not size:
+            break
+        rows, columns, entries = map(int, size.groups())
+        weighted = b"pattern" not in words and b"complex" not in words
+        layout = Layout(
+            columns=role_columns({"u": 0, "v": 1, "weight": 2 if weighted else -1}, options),
+            width=4 if b"complex" in words else 3,
+            comments="%",
+            highest=(max(rows, 1), max(columns, 1)),
+            v_offset=0 if rows == columns else rows,
+        )
+        return Opening(table_state(layout, line, rows if rows == columns else rows + columns, entries), end)
+    raise sample.error(line, "expected the size line of a Matrix Market file: rows, columns and entries")

@@ -1,0 +1,85 @@
+"""METIS adjacency lists: a line `vertices edges [format [constraints]]`, then a line for each vertex."""
+
+import re
+from contextlib import suppress
+
+from connectors.formats.metis_scanner import MetisScanner
+from connectors.formats.parser import (
+    Collector,
+    LineParser,
+    NeedMoreError,
+    Opening,
+    ParserState,
+    Sample,
+    check_count,
+)
+from connectors.options import ReadOptions
+
+_HEADER = re.compile(rb"(\d{1,18})\s+(\d{1,18})(?:\s+0*([01]{1,3})(?:\s+(\d{1,4}))?)?")
+_NUMBERS = re.compile(rb"[\d \t]*")
+
+
+def open_metis(sample: Sample, options: ReadOptions) -> Opening:
+    line = 1
+    for line, text, end in sample.lines():
+        if not text or text.startswith(b"%"):
+            continue
+        header = _HEADER.fullmatch(text)
+        if not header:
+            break
+        sized, labelled, weighted = (digit == ord("1") for digit in (header[3] or b"").zfill(3))
+        shape = {"vertices": int(header[1]), "labels": sized + labelled * int(header[4] or 1)}
+        return Opening(
+            {"parser": MetisParser.name, **shape, "weighted": weighted, "line": line, "entries": 0}, end
+        )
+    raise sample.error(line, "expected the header of a METIS file: vertices, edges and an optional format")
+
+
+def is_metis(sample: Sample, named_so: bool) -> bool:
+    """The header looks like an edge, so the proof is the body: each edge is listed at both its ends."""
+    lines: list[bytes] = []
+    with suppress(NeedMoreError):
+        lines.extend(text for _, text, _ in sample.lines() if not text.startswith(b"%"))
+    while lines and not lines[0]:
+        del lines[0]
+    header = _HEADER.fullmatch(lines[0]) if lines else None
+    if not header or not all(map(_NUMBERS.fullmatch, lines)):
+        return False
+    shape = open_metis(sample, ReadOptions()).state
+    vertices, body = shape["vertices"], lines[1:]
+    arcs = set()
+    for u, text in enumerate(body, 1):
+        for word in text.split()[shape["labels"] :: 1 + shape["weighted"]]:
+            v = int(word[:20])
+            if u > vertices or not 0 < v <= vertices or u == v:
+                return False
+            arcs.add((u, v))
+    inner = [(u, v) for u, v in arcs if v <= len(body)]
+    if not all((v, u) in arcs for u, v in inner):
+        return False
+    complete = sample.final and len(body) >= vertices and len(arcs) == 2 * int(header[2]) > 0
+    return named_so or complete or len(inner) >= 16
+
+
+class MetisParser(LineParser):
+    name = "metis"
+    _scanner: MetisScanner
+
+    def __init__(self, out: Collector, state: ParserState) -> None:
+        self._out, self._state = out, state
+        self._scanner = MetisScanner(out.rows, state["vertices"], state["labels"], state["weighted"])
+        self._scanner.line, self._scanner.entries = state["line"], state["entries"]
+        out.declared_vertices = state["vertices"]
+
+    def state(self) -> ParserState:
+        return self._state | {"line": self._scanner.line, "entries": self._scanner.entries}
+
+    def finish(self, place: int) -> None:
+        declared, found = self._state["vertices"], self._scanner.entries
+        # The blank line of a last, isolated vertex is often left without its line end.
+        if found != declared - 1:
+            check_count(self._out, place, "vertices", declared, found, line=self._scanner.line)
+
+    def refuse_long_record(self, data: bytes, place: int) -> None:
+        super().refuse_long_record(data, place)
+        self._scanner.entries += 1

@@ -1,0 +1,66 @@
+"""The body of a METIS file: line i lists the neighbours of vertex i, and may be blank."""
+
+cimport cython
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+from connectors.formats.cells cimport ABSENT, ROLE_COUNT, TEXT, WEIGHT, WHOLE, Cell, U, V, plain_integer
+from connectors.formats.rows cimport Rows
+from connectors.formats.scanner cimport BAD, DONE, UNFINISHED, Outcome, Scanner, place_of
+
+
+cdef inline const uint8_t* next_word(const uint8_t* at, const uint8_t* end, Cell* cell) noexcept nogil:
+    while at < end and at[0] in b" \t\r\n":
+        at += 1
+    cell.kind, cell.text = TEXT, at
+    while at < end and at[0] not in b" \t\r\n":
+        at += 1
+    cell.size = at - cell.text
+    return at
+
+
+@cython.final
+cdef class MetisScanner(Scanner):
+    cdef public int64_t entries  # vertices read
+    cdef int64_t vertices, labels
+    cdef bint weighted
+
+    def __init__(self, Rows rows not None, int64_t vertices, int64_t labels, bint weighted):
+        """`labels` is how many sizes and vertex weights open each line."""
+        super().__init__(rows)
+        self.vertices, self.labels, self.weighted = vertices, labels, weighted
+
+    cdef Outcome record(self) noexcept nogil:
+        cdef Cell[<int>ROLE_COUNT] cells
+        cdef Cell* v = cells + <int>V
+        cdef const uint8_t* at = self.at
+        cdef int64_t i
+        if self.skip_line() == UNFINISHED:
+            return UNFINISHED
+        for i in range(ROLE_COUNT):
+            cells[i].kind = ABSENT
+        at = next_word(at, self.at, v)
+        if (v.size and v.text[0] == c'%') or (v.size == 0 and self.entries >= self.vertices):
+            return DONE
+        if self.entries >= self.vertices:
+            self.rows.fail("there are more lines than the vertices that the METIS header declares", NULL)
+            return BAD
+        self.entries += 1
+        cells[<int>U].kind, cells[<int>U].whole = WHOLE, self.entries
+        for i in range(self.labels):
+            at = next_word(at, self.at, v)
+        while v.size:
+            if (
+                plain_integer(v.text, at, &v.whole) != at or not 0 < v.whole <= <uint64_t>self.vertices
+            ):
+                self.rows.fail("the id is not between 1 and the number of vertices that the header declares", v)
+                return BAD
+            v.kind = WHOLE
+            if self.weighted:
+                at = next_word(at, self.at, cells + <int>WEIGHT)
+                if cells[<int>WEIGHT].size == 0:
+                    self.rows.fail("the last neighbour has no weight", v)
+                    return BAD
+            if self.rows.add(cells, place_of(self)):
+                return BAD
+            at = next_word(at, self.at, v)
+        return DONE

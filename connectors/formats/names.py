@@ -1,0 +1,89 @@
+"""What people call the columns of an edge list."""
+
+import re
+from collections.abc import Sequence
+
+_ENDS = [
+    ("u", "v"),
+    ("src", "dst"),
+    ("source", "target"),
+    ("from", "to"),
+    ("src", "dest"),
+    ("src", "tgt"),
+    ("source", "destination"),
+    ("source", "dest"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("payer", "payee"),
+]
+# JSON is read by these keys alone, best first.
+EVENT_KEYS = _ENDS[:4]
+
+_KINDS = ["id", "node", "nodeid", "vertex", "vertexid", "ip", "addr", "address", "account", "user", "userid"]
+_PAIRS = [(u + kind, v + kind) for kind in ["", *_KINDS] for u, v in _ENDS]
+_PAIRS += [("start" + kind, "end" + kind) for kind in _KINDS]
+# These could as well be ids, so they say which columns to read, but not that a row is a header.
+_WEAK_PAIRS = [(kind + u, kind + v) for kind in _KINDS for u, v in ("12", "ab")]
+_WEAK_PAIRS += [("child" + kind, "parent" + kind) for kind in ["", *_KINDS]]
+_OTHERS = {
+    "weight": ["weight", "cost", "length", "distance"],
+    "time": ["time", "timestamp", "ts", "datetime", "eventtime", "unixtime", "createdat", "date"],
+    "op": ["op", "operation"],
+}
+_HEADER_WORDS = {word for pair in _ENDS[1:] for word in pair} | set(_KINDS)
+_HEADER_WORDS |= {"name", "key", "parent", "child", "item", "customer", "device", "email", "person", "column"}
+_HEADER_WORDS |= {
+    "follower",
+    "followee",
+    "friend",
+    "author",
+    "buyer",
+    "seller",
+    "origin",
+    "subject",
+    "entity",
+}
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def endpoint_columns(names: Sequence[str], weak: bool = False) -> tuple[int, int] | None:
+    """The columns whose names mark them as the two ends.
+
+    >>> endpoint_columns(["weight", "Target", "Source"]), endpoint_columns(["id", "src_ip", "dst_ip"])
+    ((2, 1), (1, 2))
+    """
+    at = {_plain(name): index for index, name in reversed(list(enumerate(names)))}
+    pairs = _PAIRS + _WEAK_PAIRS if weak else _PAIRS
+    return next(((at[u], at[v]) for u, v in pairs if u in at and v in at), None)
+
+
+def other_columns(names: Sequence[str]) -> dict[str, int]:
+    plain = [_plain(name) for name in names]
+    return {
+        role: plain.index(name) for role, known in _OTHERS.items() for name in known[::-1] if name in plain
+    }
+
+
+def column_named(names: Sequence[str], wanted: str) -> int | None:
+    for spelling in (str, str.casefold, _plain):
+        spelled = [spelling(name) for name in names]
+        if spelling(wanted) and spelling(wanted) in spelled:
+            return spelled.index(spelling(wanted))
+    return None
+
+
+def is_index(name: str) -> bool:
+    """Whether a first column holds the row labels of a data frame."""
+    return _plain(name) in ("", "unnamed0", "index", "indexlevel0")
+
+
+def header_words(text: str) -> set[str]:
+    """The words in it that headers use.
+
+    >>> sorted(header_words("idGoogleBase") | header_words("customer_key"))
+    ['customer', 'id', 'key']
+    """
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", text)} & _HEADER_WORDS

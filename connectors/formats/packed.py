@@ -1,0 +1,73 @@
+"""`packed`: many events in one msgpack map of typed columns. docs/formats.md specifies it."""
+
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors import limits
+from connectors.errors import printable
+from connectors.formats.columns import add_columns, as_column
+from connectors.formats.rows import Rows
+from connectors.options import ROLES
+
+VERSION = 1
+_TYPES = {f"{kind}{8 * size}": np.dtype(f"<{kind}{size}") for kind in "ui" for size in (1, 2, 4, 8)}
+_TYPES |= {"f32": np.dtype("<f4"), "f64": np.dtype("<f8")}
+
+
+def is_packed(value: Any) -> bool:
+    return isinstance(value, dict) and "packed" in value and isinstance(value.get("u"), dict | list)
+
+
+def add_packed(rows: Rows, message: dict[str, Any], place: int) -> str | None:
+    """Adds all of its events or none. Returns what is wrong, if anything."""
+    if message["packed"] != VERSION:
+        return (
+            f"packed version {printable(str(message['packed']))} is not known; this reads version {VERSION}"
+        )
+    if unknown := message.keys() - {"packed", *ROLES}:
+        return f"{printable(str(unknown.pop()))} is not a packed column; they are {', '.join(ROLES)}"
+    try:
+        columns = {role: _column(role, message.get(role)) for role in ROLES if role in message or role == "v"}
+    except ValueError as error:
+        return str(error)
+    count = len(columns["u"])
+    if any(len(column) != count for column in columns.values()):
+        return "the packed columns differ in length"
+    if count > limits.EVENTS_PER_MESSAGE:
+        return f"the message holds more than the limit of {limits.EVENTS_PER_MESSAGE:,} events"
+    before = rows.count
+    stopped = add_columns(
+        rows, [as_column(columns[role]) if role in columns else None for role in ROLES], 0, place
+    )
+    if stopped == count:
+        return None
+    rows.truncate(before)
+    return f"event {stopped + 1}: {rows.fault}"
+
+
+def _column(role: str, column: Any) -> NDArray[Any] | list[Any]:
+    if isinstance(column, list):
+        return column
+    if isinstance(column, dict) and isinstance(column.get("data"), bytes):
+        dtype = _TYPES.get(str(column.get("type")))
+        if dtype and len(column["data"]) % dtype.itemsize == 0:
+            return np.frombuffer(column["data"], dtype)
+    raise ValueError(
+        f"the packed column {role} must be an array, or a type such as u32 with whole values as data"
+    )
+
+
+def pack(columns: dict[str, NDArray[Any] | list[Any]]) -> bytes:
+    message: dict[str, Any] = {"packed": VERSION}
+    for role, column in columns.items():
+        if isinstance(column, list):
+            message[role] = column
+            continue
+        if column.dtype.kind == "u":
+            column = column.astype(np.min_scalar_type(column.max(initial=0)))
+        name = f"{column.dtype.kind}{8 * column.dtype.itemsize}"
+        message[role] = {"type": name, "data": column.astype(_TYPES[name], copy=False).tobytes()}
+    return bytes(msgpack.packb(message))

@@ -1,0 +1,13 @@
+from connectors.formats.rows import Rows
+
+class Scanner:
+    rows: Rows
+    line: int
+    failed: bool
+    bad_start: int
+    bad_line: int
+    def __init__(self, rows: Rows) -> None: ...
+    def scan(self, data: bytes, start: int, final: bool, base: int) -> int: ...
+    def scan_messages(self, messages: list[bytes], places: list[int], first: int) -> int: ...
+
+def first_bytes(messages: list[bytes]) -> bytes: ...

@@ -1,0 +1,145 @@
+"""Finds what separates the columns of delimited text, and splits a sample by it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from connectors.formats import names
+from connectors.formats.layout import Layout
+from connectors.formats.parser import NeedMoreError, Sample
+from connectors.formats.rows import Rows
+from connectors.formats.table_scanner import TableScanner
+from connectors.options import ReadOptions
+
+_SAMPLE_ROWS = 200
+TITLE_ROWS = 20
+_LINE_END = re.compile(rb"\r\n|\r|\n")
+_COMMENT = re.compile(rb"(?:\xef\xbb\xbf)?[ \t]*[#%]+([^\r\n]*)(?:\r\n|\r|\n|\Z)")
+_ANNOTATED = re.compile(r"\S+\s+\S+\s+(?:\{|# )")  # an edge, then attributes or a comment
+_NUMBER = re.compile(r"[-+]?\d+(?:[.,]0+|(?:\.\d+)?[eE]\+\d+)?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Row:
+    raw: Sequence[bytes]
+    cells: Sequence[str]
+    line: int
+    last_line: int
+    end: int
+
+    @property
+    def width(self) -> int:
+        """Up to the last cell that holds anything."""
+        return max((index + 1 for index, cell in enumerate(self.cells) if cell), default=0)
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def has_integers(self, *columns: int) -> bool:
+        return all(_NUMBER.fullmatch(self.cell(column)) for column in columns)
+
+
+@dataclass(frozen=True)
+class Table:
+    separator: str
+    rows: Sequence[Row]  # neither blank nor comments
+    caption: Row | None  # the comment just above the first row, which may name the columns
+    start: int
+    first_line: int
+
+    @property
+    def usual_width(self) -> int:
+        widths = Counter(len(row.cells) for row in reversed(self.rows) if len(row.cells) > 1)
+        return widths.most_common(1)[0][0] if widths else 2
+
+
+def split_sample(sample: Sample, options: ReadOptions) -> Table:
+    """Raises NeedMoreError if it finds no row and more may come."""
+    hint = re.match(rb'(?:\xef\xbb\xbf)?"?sep=([\t;,|])"?[\t;,|]*(?:\r\n|\r|\n)', sample.data)
+    if hint:  # as Excel writes it
+        return _split(sample, hint[1].decode(), hint.end(), 1)
+    separators = "\t " if options.format == "text" else "\t;,| "
+    tables = [_split(sample, separator, 0, 0) for separator in separators]
+    if not sample.final and not any(table.rows for table in tables):
+        raise NeedMoreError
+    # Spaces may be part of ids, so they separate only where nothing else does, or between integers.
+    best = max(0.6, *(_share_split(table) for table in tables[:-1]))
+    return max(
+        tables,
+        key=lambda table: (
+            _has_named_columns(table, options),
+            _integer_rows(table),
+            table.separator == " " or _share_split(table) >= 0.8 * best,
+        ),
+    )
+
+
+def _share_split(table: Table) -> float:
+    split = sum(len(row.cells) > 1 and not _ANNOTATED.match(row.cells[0]) for row in table.rows)
+    return split / max(len(table.rows), 1)
+
+
+def _has_named_columns(table: Table, options: ReadOptions) -> bool:
+    if _share_split(table) < 0.4:
+        return False
+    wanted = [column for column in options.columns.values() if not column.isdigit()]
+    return any(
+        len(row.cells) == table.usual_width
+        and (
+            all(names.column_named(row.cells, name) is not None for name in wanted)
+            if wanted
+            else names.endpoint_columns(row.cells) is not None
+        )
+        for row in table.rows[:TITLE_ROWS]
+    )
+
+
+def _integer_rows(table: Table) -> int:
+    """How many rows start with two integers, if most do."""
+    edges = sum(row.has_integers(0, 1) for row in table.rows)
+    width = table.usual_width
+    lone = sum(row.has_integers(0) and not row.cell(1) and len(row.cells) == width for row in table.rows)
+    # Where the second cell is always empty and a third is not, tabs were doubled to align the columns.
+    count = edges + lone if edges or width == 2 else 0
+    return count if 2 * count >= len(table.rows) else 0
+
+
+def _split(sample: Sample, separator: str, start: int, first_line: int) -> Table:
+    scanner = TableScanner(Rows(ReadOptions()), Layout(separator))
+    data, at, line = sample.data, start, first_line
+    rows: list[Row] = []
+    caption = b""
+    while at < len(data) and len(rows) < _SAMPLE_ROWS:
+        if comment := _COMMENT.match(data, at):
+            caption = caption if rows else comment[1]
+            at, line = comment.end(), line + 1
+            continue
+        found = scanner.split(data, at, sample.final)
+        if found is None:
+            break
+        raw, end = found
+        last_line = line + max(len(_LINE_END.findall(data, at, end)), 1)
+        row = _row(raw, separator, line + 1, last_line, end)
+        if row.filled or not raw:
+            rows.append(row)
+        at, line = end, last_line
+    named = scanner.split(caption, 0, True) if caption else None
+    return Table(separator, rows, _row(named[0], separator, 0, 0, 0) if named else None, start, first_line)
+
+
+def _row(raw: list[bytes], separator: str, line: int, last_line: int, end: int) -> Row:
+    if separator == " ":
+        raw = raw[: next((at for at in range(2, len(raw)) if raw[at][:1] in (b"#", b"{")), len(raw))]
+    return Row(raw, [_text(cell) for cell in raw], line, last_line, end)
+
+
+def _text(cell: bytes) -> str:
+    try:
+        return cell.decode()
+    except UnicodeDecodeError:
+        return cell.decode("cp1252", "replace")

@@ -1,0 +1,159 @@
+"""Turns the content of a file or a connection into deliveries, and remembers how to resume it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from zlib import crc32
+
+from connectors import limits
+from connectors.delivery import Cursor, Delivery, Position
+from connectors.formats.detect import PARSERS, open_stream
+from connectors.formats.parser import Collector, NeedMoreError, Parser, Sample
+from connectors.options import ReadOptions
+
+HEAD_BYTES = 1024
+TAIL_BYTES = 256
+_FIRST_SAMPLE_BYTES = 64 << 10
+_LINE_END = re.compile(rb"\r\n|\n|\r(?=[^\n])")
+
+
+@dataclass(frozen=True)
+class Trail:
+    """The content's first bytes, and its last ones before `offset`. Together they identify a file."""
+
+    offset: int = 0
+    head: bytes = b""
+    tail: bytes = b""
+
+    def extended(self, data: bytes, count: int) -> "Trail":
+        head = self.head + data[: min(count, HEAD_BYTES - len(self.head))]
+        tail = (self.tail + data[max(count - TAIL_BYTES, 0) : count])[-TAIL_BYTES:]
+        return Trail(self.offset + count, head, tail)
+
+    def proof(self) -> list[int]:
+        return [self.offset, crc32(self.head), crc32(self.tail)]
+
+
+class StreamDecoder:
+    """Call `feed` with content from `trail.offset` on, then `finish` if it ends. Drain each iterator.
+
+    The format is decided on a sample of fixed size, so chunking changes nothing. A live stream may
+    be slow to fill that sample: `settle` decides on what has come.
+    """
+
+    def __init__(
+        self, name: str, options: ReadOptions, cursor: Cursor | None = None, trail: Trail | None = None
+    ) -> None:
+        self._out = Collector(name, options)
+        self.trail = trail or Trail()
+        self._pending = b""
+        self._sample_bytes = _FIRST_SAMPLE_BYTES
+        self._parser: Parser | None = None
+        self._discarding = bool(cursor and cursor["discarding"])
+        self._ended_at = cursor["offset"] if cursor and cursor["ended"] else None
+        if cursor and (state := cursor["parser"]):
+            self._parser = PARSERS[state["parser"]](self._out, state)
+
+    @property
+    def pending_bytes(self) -> int:
+        return len(self._pending)
+
+    @property
+    def undecided(self) -> bool:
+        return self._parser is None and bool(self._pending)
+
+    def feed(self, data: bytes) -> Iterator[Delivery]:
+        while data:
+            # Never holding more than the limit is what makes the limit independent of chunking.
+            room = limits.RECORD_BYTES - len(self._pending)
+            self._pending, data = self._pending + data[:room], data[room:]
+            if self._parser or self._open(final=False, settle=False):
+                yield from self._drain(final=False)
+
+    def settle(self) -> Iterator[Delivery]:
+        if self.undecided and self._open(final=False, settle=True):
+            yield from self._drain(final=False)
+
+    def finish(self) -> Iterator[Delivery]:
+        if self.undecided:
+            self._open(final=True, settle=True)
+        if self._parser:
+            yield from self._drain(final=True)
+            if self._ended_at != self.trail.offset:
+                self._parser.finish(self.trail.offset + 1)
+        self._ended_at = self.trail.offset
+        cursor = self._cursor()
+        yield self._out.deliver(Position(cursor, self.trail.offset), lambda _: cursor)
+
+    def give_up(self, reason: str) -> Delivery:
+        """What was read before the stream became unreadable, and the rest as one reject."""
+        place = self.trail.offset + len(self._pending) + 1
+        self._out.reject(place, reason.removeprefix(self._out.name).lstrip(",: "), self._pending)
+        return self._out.deliver(Position(None, place), lambda _: None)
+
+    def _open(self, final: bool, settle: bool) -> bool:
+        while self._parser is None:
+            whole = len(self._pending) < self._sample_bytes
+            if whole and not settle:
+                return False
+            sample = Sample(self._out.name, self._pending[: self._sample_bytes], final and whole)
+            try:
+                opening = open_stream(sample, self._out.options)
+            except NeedMoreError:
+                if whole:
+                    return False
+                if self._sample_bytes >= limits.RECORD_BYTES:
+                    raise sample.error(1, "no record ends within the limit of 16 MiB") from None
+                self._sample_bytes *= 4
+                continue
+            self._parser = PARSERS[opening.state["parser"]](self._out, opening.state)
+            for kind, text in opening.notices:
+                self._out.notice(opening.offset, kind, text)
+            self._consume(opening.offset)
+        return True
+
+    def _drain(self, final: bool) -> Iterator[Delivery]:
+        assert self._parser
+        while self._pending:
+            data, trail, start = self._pending, self.trail, self._cursor()
+            done = (
+                self._discard_line(final)
+                if self._discarding
+                else self._parser.parse(data, 0, final, trail.offset)
+            )
+            if not done and len(data) >= limits.RECORD_BYTES:
+                self._parser.refuse_long_record(data, trail.offset + 1)
+                self._discarding = True
+                done = self._discard_line(final)
+            if not done:
+                return
+            self._consume(done)
+
+            def cursor_before(
+                place: int, data: bytes = data, trail: Trail = trail, start: Cursor = start
+            ) -> Cursor:
+                return start | {"proof": trail.extended(data, place - trail.offset).proof()}
+
+            again = self._out.is_full or start["discarding"] or len(data) >= limits.RECORD_BYTES
+            yield self._out.deliver(Position(self._cursor(), self.trail.offset), cursor_before)
+            if not again and not final:
+                return
+
+    def _discard_line(self, final: bool) -> int:
+        if end := _LINE_END.search(self._pending):
+            self._discarding = False
+            return end.end()
+        return len(self._pending) - (not final and self._pending.endswith(b"\r"))
+
+    def _consume(self, count: int) -> None:
+        self.trail = self.trail.extended(self._pending, count)
+        self._pending = self._pending[count:]
+
+    def _cursor(self) -> Cursor:
+        return {
+            "offset": self.trail.offset,
+            "parser": self._parser.state() if self._parser else None,
+            "discarding": self._discarding,
+            "ended": self._ended_at == self.trail.offset,
+            "proof": self.trail.proof(),
+        }

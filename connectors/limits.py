@@ -1,0 +1,18 @@
+"""Every limit on input. docs/formats.md lists them for users."""
+
+RECORD_BYTES = 16 << 20  # a line, a JSON or msgpack value, or a Kafka message
+ID_BYTES = 1 << 20
+NESTING = 64
+EVENTS_PER_MESSAGE = 1 << 20
+DECOMPRESSOR_BYTES = 128 << 20  # the window or dictionary that a compressed file may ask for
+PARQUET_COLUMN_BYTES = 1 << 30  # one column of one row group, decompressed
+KEPT_REJECT_BYTES = 64 << 10
+FILES = 4096
+MERGED_FILES = 64  # with windows, more than this are read one after another
+FOLLOWED_FILES = 256
+CONNECTIONS = 512
+UNFINISHED_SOCKET_BYTES = 32 << 20  # of all of a socket's clients together
+
+# Not limits on input, but on how much of it is in flight at once.
+CHUNK_BYTES = 1 << 20
+REJECTS_PER_DELIVERY = 1000

@@ -1,0 +1,85 @@
+"""What the engine asks of sources and sinks."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from connectors.delivery import Delivery, Position
+
+
+class Lane(Protocol):
+    """A bounded queue into the engine. Event-time windows wait for every lane that is not idle."""
+
+    @property
+    def has_room(self) -> bool: ...
+
+    async def put(self, delivery: Delivery) -> None:
+        """Waits for room; nothing is ever dropped."""
+
+    def caught_up(self, at_once: bool = False) -> None:
+        """The source has just made sure that there is nothing to read. Repeated, it means idle."""
+
+    def close(self, forget: str | None = None) -> None:
+        """`forget` names a file that is gone for good, and needs no position once the lane is empty."""
+
+
+class Outlet(Protocol):
+    def lane(self, ordered: bool = False) -> Lane:
+        """Ordered lanes are read strictly in turn, so their events always come in one order."""
+
+    def position(self, name: str) -> Position | None:
+        """Where the checkpoint left a file or partition."""
+
+    def positions(self) -> Mapping[str, Position]: ...
+
+    def unclaimed(self) -> dict[str, Position]:
+        """The positions that no source claims. A run refuses to start while there are any."""
+
+    def move(self, name: str, new_name: str | None) -> None:
+        """A file is now known by another name, or is gone for good."""
+
+
+class Source(Protocol):
+    """The engine enters `connect`, then calls `read` once, and cancels it to stop."""
+
+    @property
+    def replayable(self) -> bool: ...
+
+    @property
+    def on_error(self) -> str:
+        """What a bad record does unless the user says: "stop" or "skip"."""
+
+    def claims(self, name: str) -> bool:
+        """Whether a position of that name is this source's."""
+
+    def connect(self, outlet: Outlet) -> AbstractAsyncContextManager[None]:
+        """Checks the source against the checkpoint, and opens its lanes."""
+
+    async def read(self) -> None:
+        """Fills the lanes, and closes each at its end."""
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """The records of one commit. `token` names that commit, across restarts."""
+
+    token: str
+    records: Sequence[dict[str, Any]]
+
+
+class Sink(Protocol):
+    """The engine enters `connect`, calls `recover` if it resumes, then `mark` and `publish` in turn."""
+
+    @property
+    def name(self) -> str: ...
+
+    def connect(self, run_id: str) -> AbstractAsyncContextManager[None]: ...
+
+    def mark(self) -> Any:
+        """Plain data for the checkpoint, from which `recover` can find the next parcel. Never waits."""
+
+    async def publish(self, parcel: Parcel) -> None: ...
+
+    async def recover(self, parcel: Parcel, mark: Any, settled: bool) -> None:
+        """Sends what the sink lacks of the last parcel. `settled` means that it once had all of it."""
