@@ -1,0 +1,38 @@
+"""What a checkpoint of a run holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from processor.checkpoints.directory import DirectoryStore
+from processor.errors import StateError
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    run_id: str  # made once for a state directory
+    commit: int  # counts commits, whether or not they emit
+    seq: int
+    saved_at: str
+    plan: dict[str, Any]
+    reading: dict[str, Any]
+    running: dict[str, Any]
+    ledger: dict[str, Any]
+    windows: dict[str, Any]
+    states: list[list[dict[str, Any]]]  # for each open window, for each part of the plan
+    latest: list[dict[str, Any]]  # the records of the last emission
+    outbox: dict[str, list[dict[str, Any]]]  # what this commit publishes: "estimates" and "rejects"
+    marks: dict[str, dict[str, Any]]  # by the same keys, where each sink stood before that
+
+    @property
+    def token(self) -> str:
+        return f"{self.run_id}-{self.commit}"
+
+    def save(self, store: DirectoryStore) -> None:
+        store.save(self.seq, {"kind": "run", **vars(self)})
+
+    @classmethod
+    def load(cls, store: DirectoryStore, seq: int) -> "Checkpoint":
+        document = store.load(seq)
+        if document.pop("kind") != "run":
+            raise StateError(f"{store.path(seq)} holds a Gauge, not a checkpoint of a run")
+        return cls(**document)

@@ -1,0 +1,143 @@
+"""The command line's grammar. It imports nothing heavy, so that --help is quick."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from processor.errors import UsageError
+from processor.settings import OPTIONS
+
+_MEASURING = [
+    "metric",
+    "memory",
+    "seed",
+    "confidence",
+    "stream",
+    "vertices",
+    "order",
+    "graph",
+    "max_degree",
+    "window",
+    "lateness",
+]
+_PARSING = ["format", "columns", "header", "encoding"]
+_READING = [*_PARSING, "follow", "until_end", "idle", "on_error", "rejects"]
+_LOGGING = ["log_level", "log_format"]
+_WRITING = ["out", "out_format", "every", "state", "keep", *_LOGGING]
+KINDS = ("clusters", "power-law", "tree", "path", "grid")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        # An abbreviation that works today would break when a later option shares its start.
+        super().__init__(allow_abbrev=False, **keywords)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see {self.prog} --help")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"edgegauge {version('edgegauge')}")
+        parser.exit()
+
+
+def _add_options(parser: argparse.ArgumentParser, title: str, names: Sequence[str]) -> None:
+    group = parser.add_argument_group(title)
+    for name in names:
+        option = OPTIONS[name]
+        flags = ["-m"] * (name == "metric") + [f"--{name.replace('_', '-')}"]
+        if option["metavar"] is None:
+            group.add_argument(*flags, action=argparse.BooleanOptionalAction, help=option["help"])
+        else:
+            action = "append" if option["repeats"] else "store"
+            group.add_argument(*flags, action=action, metavar=option["metavar"], help=option["help"])
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    top = _Parser(
+        prog="edgegauge", description="Measure a graph while its edges stream past, in fixed memory."
+    )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        parser: argparse.ArgumentParser = commands.add_parser(name, help=purpose, description=purpose)
+        return parser
+
+    for parser in (
+        command("run", "measure a stream; a daemon when the source does not end"),
+        command("plan", "show which method and how much memory each metric gets, and why"),
+    ):
+        parser.add_argument("sources", nargs="*", metavar="SOURCE", help=OPTIONS["sources"]["help"])
+        parser.add_argument(
+            "--config", metavar="FILE.toml", help="options from a file; EDGEGAUGE_* variables beat it"
+        )
+        _add_options(parser, "measuring", _MEASURING)
+        _add_options(parser, "reading", _READING)
+        _add_options(parser, "writing", _WRITING)
+
+    inspect = command("inspect", "list and verify checkpoints; print their positions and estimates")
+    inspect.add_argument("directory", metavar="STATE")
+    _add_options(inspect, "writing", ["out_format"])
+
+    replay = command("replay", "restore a kept checkpoint and run on from it, leaving STATE as it is")
+    replay.add_argument("directory", metavar="STATE")
+    replay.add_argument(
+        "sources", nargs="*", metavar="SOURCE", help="if they are no longer where the run had them"
+    )
+    replay.add_argument(
+        "--from", dest="seq", type=int, metavar="SEQ", help="which checkpoint (default: the newest)"
+    )
+    _add_options(
+        replay,
+        "options",
+        ["confidence", "follow", "until_end", "on_error", "rejects", "out", "out_format", "every", *_LOGGING],
+    )
+
+    merge = command("merge", "print the estimates of the union of separately measured streams")
+    merge.add_argument("directories", nargs="+", metavar="STATE")
+    _add_options(merge, "options", ["confidence", "out_format"])
+
+    send = command("send", "publish a file's edges to a topic or socket")
+    send.add_argument("file", metavar="FILE", help="a path, a glob or -")
+    send.add_argument(
+        "destination", metavar="DEST", help="kafka://HOST:PORT/TOPIC, tcp://HOST:PORT or unix://PATH"
+    )
+    send.add_argument(
+        "--out-format",
+        dest="form",
+        choices=("json", "msgpack", "packed"),
+        default="json",
+        help="of the messages (default: json)",
+    )
+    send.add_argument(
+        "--batch", type=int, metavar="N", help="events in a message (default: 1, or 50000 when packed)"
+    )
+    _add_options(send, "reading", [*_PARSING, "on_error"])
+    send.add_argument("--stream", help=argparse.SUPPRESS)
+
+    generate = command("generate", "write a test stream; its answers go to standard error")
+    generate.add_argument("kind", metavar="KIND", choices=KINDS, help=", ".join(KINDS))
+    generate.add_argument("--vertices", dest="count", default="100000", metavar="N", help="(default: 100000)")
+    generate.add_argument("--shuffle", action="store_true", help="in random order; holds the edges in memory")
+    generate.add_argument("--seed", default="0", metavar="N", help="(default: 0)")
+    generate.add_argument(
+        "--format",
+        dest="form",
+        choices=("text", "csv", "json", "msgpack", "packed"),
+        help="(default: by the file's name, else text)",
+    )
+    generate.add_argument("--out", dest="path", default="-", metavar="FILE", help="(default: -)")
+
+    command("demo", "run the main job on a generated stream, with the truth beside it")
+
+    arguments, extra = top.parse_known_args(argv)
+    # argparse takes only the first run of positionals, and sources may follow options too.
+    if hasattr(arguments, "sources") and not any(word.startswith("-") and word != "-" for word in extra):
+        arguments.sources += extra
+    elif extra:
+        commands.choices[arguments.command].error(f"unrecognized arguments: {' '.join(extra)}")
+    return arguments

@@ -1,0 +1,74 @@
+"""Standard output as a sink, and the progress bar."""
+
+import sys
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from typing import Any
+
+import anyio
+
+from connectors.files.source import FileSource
+from connectors.protocols import Parcel
+from connectors.serialize import as_stream
+from processor.engine.ledger import Ledger
+
+
+def console_format(chosen: str | None) -> str:
+    return chosen or ("table" if sys.stdout.isatty() else "json")
+
+
+def print_records(records: Sequence[dict[str, Any]], form: str) -> None:
+    if form == "table":
+        from processor.cli import tables
+
+        tables.print_records(records)
+    else:
+        sys.stdout.buffer.write(as_stream(records, form))
+        sys.stdout.buffer.flush()
+
+
+class ConsoleSink:
+    """It cannot be read back, so a crash just after printing repeats those records."""
+
+    name = "-"
+
+    def __init__(self, form: str) -> None:
+        self.form = form
+        self.has_printed = False
+
+    @asynccontextmanager
+    async def connect(self, run_id: str) -> AsyncIterator[None]:
+        yield
+
+    def mark(self) -> None:
+        return None
+
+    async def publish(self, parcel: Parcel) -> None:
+        self.has_printed = True
+        await anyio.to_thread.run_sync(print_records, parcel.records, self.form)
+
+    async def recover(self, parcel: Parcel, mark: None, settled: bool) -> None:
+        if not settled:
+            await self.publish(parcel)
+
+
+async def show_progress(files: FileSource, ledger: Ledger) -> None:
+    """Runs until it is cancelled. A short run ends before the bar appears."""
+    await anyio.sleep(0.5)
+    from rich.console import Console
+    from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
+
+    columns = (
+        BarColumn(),
+        DownloadColumn(binary_units=True),
+        "{task.fields[events]:,} events",
+        TimeRemainingColumn(),
+    )
+    console = Console(stderr=True)
+    with Progress(
+        *columns, console=console, transient=True, auto_refresh=False, redirect_stdout=sys.stdout.isatty()
+    ) as bar:
+        task = bar.add_task("", total=files.total_bytes, events=0)
+        while True:
+            bar.update(task, completed=files.bytes_read, events=ledger.events, refresh=True)
+            await anyio.sleep(0.1)

@@ -1,0 +1,69 @@
+"""`edgegauge inspect`."""
+
+from argparse import Namespace
+from typing import Any
+
+from processor.checkpoints.checkpoint import Checkpoint
+from processor.checkpoints.directory import DirectoryStore
+from processor.cli import tables
+from processor.cli.console import console_format, print_records
+from processor.cli.stored import kept_in
+from processor.engine.ledger import Ledger
+from processor.errors import StateError
+from processor.planner import Plan
+from processor.settings import load
+from processor.units import format_size
+
+
+def execute(arguments: Namespace) -> None:
+    form = console_format(load(vars(arguments), {}).out_format)
+    store = DirectoryStore(arguments.directory)
+    reports = [report for seq in kept_in(store) if (report := _report(store, seq))]
+    if form == "table":
+        _print_table(reports)
+    else:
+        print_records(reports, form)
+    for report in reversed(reports):
+        if not report["ok"]:
+            raise StateError(report["error"])
+
+
+def _report(store: DirectoryStore, seq: int) -> dict[str, Any] | None:
+    try:
+        size = store.path(seq).stat().st_size
+        checkpoint = Checkpoint.load(store, seq)
+        plan = Plan.restore(checkpoint.plan)
+        for states in checkpoint.states:
+            for part, state in zip(plan.parts, states, strict=True):
+                plan.build(part, state)
+    except (StateError, FileNotFoundError) as error:
+        # A running daemon may have pruned it meanwhile.
+        return {"seq": seq, "ok": False, "error": str(error)} if store.path(seq).exists() else None
+    ledger = Ledger.restore(checkpoint.ledger)
+    return {
+        "seq": seq,
+        "ok": True,
+        "saved_at": checkpoint.saved_at,
+        "bytes": size,
+        "events": ledger.events,
+        "rejected": ledger.rejected,
+        "positions": ledger.places(),
+        "settings": checkpoint.plan["settings"] | checkpoint.reading | checkpoint.running,
+        "estimates": checkpoint.latest,
+    }
+
+
+def _print_table(reports: list[dict[str, Any]]) -> None:
+    rows = [
+        [str(report["seq"]), "ok", report["saved_at"], f"{report['events']:,}", format_size(report["bytes"])]
+        if report["ok"]
+        else [str(report["seq"]), "DAMAGED", "", "", ""]
+        for report in reports
+    ]
+    tables.print_table(["seq", "check", "saved", "events", "size"], rows, right=["seq", "events", "size"])
+    for newest in [report for report in reports if report["ok"]][-1:]:
+        tables.say("")
+        positions = ([name, f"{place:,}"] for name, place in newest["positions"].items())
+        tables.print_table(["source", "position"], positions, right=["position"])
+        tables.say("")
+        tables.print_records(newest["estimates"])

@@ -1,0 +1,40 @@
+"""The entry point: runs a command, and turns failures into messages and exit statuses."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+
+from connectors.errors import ConnectorError, InputError
+from processor.cli.arguments import parse_arguments
+from processor.errors import StateError, UsageError
+
+
+def main() -> int:
+    # Until a run has state to save, a signal just ends it.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # NumPy's BLAS would start a thread for each core, and nothing here needs them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    status = 0
+    try:
+        arguments = parse_arguments(sys.argv[1:])
+        import_module(f"processor.cli.{arguments.command}").execute(arguments)
+        sys.stdout.flush()
+    except* KeyboardInterrupt:
+        pass
+    except* BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except* (UsageError, InputError) as failures:
+        status = _report(failures, 2)
+    except* (StateError, ConnectorError, OSError, MemoryError) as failures:
+        status = _report(failures, 1)
+    return status
+
+
+def _report(failure: Exception, status: int) -> int:
+    while isinstance(failure, ExceptionGroup):
+        failure = failure.exceptions[0]
+    text = "out of memory; lower --memory" if isinstance(failure, MemoryError) else str(failure)
+    safe = "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)
+    print(f"edgegauge: {safe}", file=sys.stderr)
+    return status

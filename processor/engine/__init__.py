@@ -1,0 +1,1 @@
+"""Actors, barriers, windows and commits: everything between the sources and the sinks."""

@@ -1,0 +1,151 @@
+"""The commit, which makes every event count once and every record appear once.
+
+1. A barrier passes through every mailbox; the actors answer with state and estimates.
+2. State, source positions and the unsent records go into one checkpoint, atomically.
+3. The records are published.
+4. Old checkpoints are pruned. On restart, what a sink lacks of the last checkpoint's records is sent.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from secrets import token_hex
+from typing import Any
+
+import anyio
+
+from connectors.delivery import Reject
+from connectors.protocols import Parcel, Sink
+from processor.checkpoints.checkpoint import Checkpoint
+from processor.checkpoints.directory import DirectoryStore
+from processor.engine.actors import Barrier, Crew
+from processor.engine.ledger import Ledger
+from processor.engine.records import make_records, now
+from processor.engine.stop import Stop
+from processor.engine.windows import Window, Windows
+from processor.planner import Plan
+from processor.settings import Settings
+
+_PUBLISH_PATIENCE_SECONDS = 4
+_HELD_REJECT_BYTES = 4 << 20
+
+
+@dataclass(frozen=True)
+class Outputs:
+    estimates: Sequence[Sink]
+    rejects: Sequence[Sink] = field(default_factory=list)
+    store: DirectoryStore | None = None
+
+    def sinks(self) -> Mapping[str, Sequence[Sink]]:
+        return {"estimates": self.estimates, "rejects": self.rejects}
+
+
+class Committer:
+    """Holds everything that a checkpoint holds."""
+
+    def __init__(
+        self, settings: Settings, plan: Plan, outputs: Outputs, last: Checkpoint | None, stop: Stop
+    ) -> None:
+        self._settings, self._plan, self._outputs, self._stop = settings, plan, outputs, stop
+        self.ledger = Ledger.restore(last.ledger) if last else Ledger()
+        self.windows = Windows(settings.window, settings.lateness, last.windows if last else None)
+        states = last.states if last else [None] * len(self.windows.open)
+        self.crew = Crew(plan, dict(zip(sorted(self.windows.open), states, strict=True)))
+        if last:
+            last.states.clear()  # the estimators own these arrays now, and must be able to free them
+        # A replay has no store, and must not pass for the run that it repeats.
+        self._resumed = last if outputs.store else None
+        self.run_id = self._resumed.run_id if self._resumed else token_hex(8)
+        self._commit, self._seq = (last.commit, last.seq) if last else (0, 0)
+        self.latest = last.latest if last else []
+        self._rejects: list[dict[str, Any]] = []
+        self._reject_bytes = 0
+        self._committed = self._progress()
+
+    @property
+    def is_overdue(self) -> bool:
+        return self._reject_bytes > _HELD_REJECT_BYTES
+
+    def hold(self, rejects: Sequence[Reject]) -> None:
+        if self._outputs.rejects:
+            self._rejects += (reject.fields() for reject in rejects)
+            self._reject_bytes += sum(len(reject.record) + 512 for reject in rejects)
+
+    async def recover(self) -> None:
+        last, store = self._resumed, self._outputs.store
+        if not last or not store:
+            return
+        settled = store.is_settled(last.seq, last.token)
+        with self._stop.patience(_PUBLISH_PATIENCE_SECONDS):
+            for kind, sinks in self._outputs.sinks().items():
+                parcel = Parcel(f"{last.token}-{kind}", last.outbox[kind])
+                for sink in sinks if parcel.records else ():
+                    if sink.name in last.marks[kind]:
+                        await sink.recover(parcel, last.marks[kind][sink.name], settled)
+                    elif not settled:
+                        await sink.publish(parcel)
+        await self._settle(last)
+
+    async def commit(self, report: Sequence[Window] = (), final: bool = False, always: bool = False) -> None:
+        """Emits the windows in `report`. With none, and no progress, it does nothing unless `always`."""
+        if not report and not always and self._progress() == self._committed:
+            return
+        # Step 1
+        keep = sorted(self.windows.open)
+        barrier = Barrier(
+            [window.index for window in report],
+            keep,
+            self._settings.confidence,
+            self.ledger.declared_vertices,
+        )
+        estimates, states = await self.crew.pass_barrier(barrier)
+        records = []
+        for window, of_window in zip(report, estimates, strict=True):
+            self._seq += 1
+            window.reported = "final" if final else "interim"
+            span = self.windows.span(window)
+            self.latest = make_records(
+                of_window, self._seq, final, self.ledger, span, window.events, self.windows.late
+            )
+            records += self.latest
+        # Step 2
+        checkpoint = self._checkpoint(states, records)
+        if self._outputs.store:
+            await anyio.to_thread.run_sync(checkpoint.save, self._outputs.store)
+        self._committed, self._rejects, self._reject_bytes = self._progress(), [], 0
+        # Step 3
+        with self._stop.patience(_PUBLISH_PATIENCE_SECONDS):
+            for kind, sinks in self._outputs.sinks().items():
+                for sink in sinks if checkpoint.outbox[kind] else ():
+                    await sink.publish(Parcel(f"{checkpoint.token}-{kind}", checkpoint.outbox[kind]))
+        # Step 4
+        await self._settle(checkpoint)
+
+    def _checkpoint(self, states: list[list[dict[str, Any]]], records: list[dict[str, Any]]) -> Checkpoint:
+        self._commit += 1
+        return Checkpoint(
+            run_id=self.run_id,
+            commit=self._commit,
+            seq=self._seq,
+            saved_at=now(),
+            plan=self._plan.stored(),
+            reading=self._settings.reading(),
+            running=self._settings.running(),
+            ledger=self.ledger.stored(),
+            windows=self.windows.stored(),
+            states=states,
+            latest=self.latest,
+            outbox={"estimates": records, "rejects": self._rejects},
+            marks={
+                kind: {sink.name: sink.mark() for sink in sinks}
+                for kind, sinks in self._outputs.sinks().items()
+            },
+        )
+
+    async def _settle(self, checkpoint: Checkpoint) -> None:
+        if store := self._outputs.store:
+            await anyio.to_thread.run_sync(
+                store.settle, checkpoint.seq, checkpoint.token, self._settings.keep
+            )
+
+    def _progress(self) -> tuple[int, int, dict[str, int]]:
+        return self.ledger.events, self.ledger.rejected, self.ledger.places()

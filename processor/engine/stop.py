@@ -1,0 +1,36 @@
+"""A request to stop, and the waits that it cuts short."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import anyio
+
+
+class AbandonedError(Exception):
+    """A wait outlasted the patience left after a request to stop."""
+
+
+class Stop:
+    def __init__(self) -> None:
+        self.requested_at: float | None = None
+        self.on_request: Callable[[], None] = lambda: None
+        self._waits: dict[anyio.CancelScope, float] = {}
+
+    def request(self) -> None:
+        if self.requested_at is None:
+            self.requested_at = anyio.current_time()
+            for scope, seconds in self._waits.items():
+                scope.deadline = self.requested_at + seconds
+            self.on_request()
+
+    @contextmanager
+    def patience(self, seconds: float) -> Iterator[None]:
+        """Waits as long as it takes, but only `seconds` once a stop has been requested."""
+        with anyio.move_on_after(None if self.requested_at is None else seconds) as scope:
+            self._waits[scope] = seconds
+            try:
+                yield
+            finally:
+                del self._waits[scope]
+        if scope.cancelled_caught:
+            raise AbandonedError

@@ -1,0 +1,135 @@
+"""The estimators as a library, with no daemon around them."""
+
+import io
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.formats.columns import add_columns, as_column
+from connectors.formats.rows import Rows
+from connectors.options import ReadOptions
+from processor.checkpoints import format as stored_format
+from processor.errors import StateError, UsageError
+from processor.estimate import Estimate
+from processor.estimators.base import State
+from processor.merging import merge_into
+from processor.planner import Plan, in_request_order, make_plan
+from processor.promise import Promise, Vertices
+from processor.settings import DEFAULT_MEMORY, DEFAULT_METRICS, parse_confidence
+from processor.units import parse_count, parse_size
+
+
+class Gauge:
+    """Measures one stream of edges in at most `memory` of state. Mistakes raise ValueError.
+
+    The keywords mean what the options of `edgegauge run` mean. A Gauge is not thread-safe.
+
+    >>> gauge = Gauge(["components", "edges"], memory="64KiB")
+    >>> gauge.update(["a", "b", 7], ["b", "a", "8"])
+    >>> [(estimate.metric, estimate.value, estimate.exact) for estimate in gauge.estimates()]
+    [('components', 2, True), ('edges', 2, True)]
+    """
+
+    def __init__(
+        self,
+        metrics: Iterable[str] | str = DEFAULT_METRICS,
+        *,
+        memory: int | str = DEFAULT_MEMORY,
+        seed: int = 0,
+        confidence: float = 0.95,
+        stream: str = "insert",
+        order: str = "any",
+        graph: str = "general",
+        vertices: int | str | range | None = None,
+        max_degree: int | None = None,
+    ) -> None:
+        promise = Promise(
+            stream,
+            order,
+            graph,
+            None if vertices is None else Vertices.parse(vertices),
+            None if max_degree is None else parse_count(max_degree),
+        )
+        if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**64:
+            raise UsageError(f"the seed {seed!r} is not a whole number from 0 to 2^64 - 1")
+        names = [metrics] if isinstance(metrics, str) else list(metrics)
+        plan = make_plan(names, parse_size(memory), int(seed), promise)
+        self._start(plan, parse_confidence(confidence), [None] * len(plan.parts))
+
+    def _start(self, plan: Plan, confidence: float, states: list[State | None]) -> None:
+        self._plan, self._confidence = plan, confidence
+        self._estimators = [plan.build(part, state) for part, state in zip(plan.parts, states, strict=True)]
+
+    def update(self, u: Any, v: Any, weight: Any = None, sign: Any = None) -> None:
+        """Adds one event for each row of these arrays or sequences; if one is bad, it adds none.
+
+        Ids are integers or strings. A `v` of None declares the vertex `u`. A sign is +1 or -1.
+        """
+        first = _column("u", u)
+        columns, count = [first, _column("v", v), None, None, None], len(first)
+        for at, name, values in ((2, "weight", weight), (4, "sign", sign)):
+            if values is not None:
+                columns[at] = _column(name, np.full(count, values) if np.isscalar(values) else values)
+        if len({len(column) for column in columns if column is not None}) > 1:
+            raise UsageError("u, v, weight and sign must have the same length")
+        promise = self._plan.promise
+        options = ReadOptions(
+            deletions=promise.stream == "dynamic", id_range=promise.id_range, needs_weight=weight is not None
+        )
+        rows = Rows(options)
+        if (stopped := add_columns(rows, columns, 0, 1)) < count:
+            raise UsageError(f"the event at index {stopped}: {rows.fault}")
+        batch, _, _ = rows.take()
+        for estimator in self._estimators:
+            estimator.update(batch)
+
+    def estimates(self) -> list[Estimate]:
+        """One for each metric, in the order asked."""
+        plan = self._plan
+        pairs = zip(plan.parts, self._estimators, strict=True)
+        return in_request_order(plan.read(part, estimator, self._confidence) for part, estimator in pairs)
+
+    def merge(self, other: "Gauge") -> None:
+        """Takes in the stream of a Gauge with the same settings, or says why it cannot."""
+        merge_into(self._plan, self._estimators, other._plan, other._estimators)
+
+    def to_bytes(self) -> bytes:
+        """The whole state. Every later release reads it."""
+        out = io.BytesIO()
+        states = [estimator.state() for estimator in self._estimators]
+        document = {
+            "kind": "gauge",
+            "plan": self._plan.stored(),
+            "confidence": self._confidence,
+            "states": states,
+        }
+        stored_format.write(document, out)
+        return out.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        try:
+            document = stored_format.read(io.BytesIO(data))
+        except StateError as error:
+            raise StateError(f"the data {error}") from error
+        if document["kind"] != "gauge":
+            raise StateError("the data is a checkpoint of a run, not the result of Gauge.to_bytes")
+        gauge = cls.__new__(cls)
+        gauge._start(Plan.restore(document["plan"]), document["confidence"], document["states"])
+        return gauge
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).from_bytes, (self.to_bytes(),)
+
+
+def _column(name: str, values: Any) -> NDArray[Any] | list[Any]:
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        return [values]
+    if hasattr(values, "__array__"):
+        values = np.asarray(values)
+        if values.ndim != 1:
+            raise UsageError(f"{name} must have one dimension, not the shape {values.shape}")
+    return as_column(values)
