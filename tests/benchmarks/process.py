@@ -1,0 +1,41 @@
+"""Times a whole process, and takes its peak resident memory."""
+
+import json
+import statistics
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+EDGEGAUGE = [str(Path(sys.executable).with_name("edgegauge"))]
+PEER = [sys.executable, str(Path(__file__).with_name("peers.py"))]
+
+# A child's peak starts at its parent's size, so a small process stands between.
+_STOPWATCH = """
+import json, resource, subprocess, sys, time
+start = time.perf_counter()
+done = subprocess.run(sys.argv[1:], stdout=subprocess.PIPE, text=True, check=True)
+seconds = time.perf_counter() - start
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+print(json.dumps([seconds, peak, done.stdout]))
+"""
+
+
+@dataclass
+class Timing:
+    seconds: float
+    peak_mib: float
+    output: str
+
+    @property
+    def record(self):
+        return json.loads(self.output.splitlines()[-1])
+
+
+def timed(*command, repeats=3):
+    """The median time, and the highest peak."""
+    watched = [sys.executable, "-c", _STOPWATCH, *map(str, command)]
+    runs = [Timing(*json.loads(subprocess.check_output(watched))) for _ in range(repeats)]
+    return Timing(
+        statistics.median(run.seconds for run in runs), max(run.peak_mib for run in runs), runs[0].output
+    )

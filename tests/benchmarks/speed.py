@@ -1,0 +1,89 @@
+"""Whole-process speed and memory, beside the peers."""
+
+import subprocess
+
+import numpy as np
+
+from tests.benchmarks.process import EDGEGAUGE, PEER, timed
+from tests.support.broker import Broker
+
+EDGES, IDS = 20_000_000, 5_000_000
+MESSAGES = 5_000_000
+
+
+def write_edges(path, pattern="%d %d\n", edges=EDGES):
+    """The same uniformly random graph each time."""
+    if not path.exists():
+        rng = np.random.default_rng(1)
+        with path.open("w") as out:
+            for _ in range(edges // 500_000):
+                out.write(pattern * 500_000 % tuple(rng.integers(0, IDS, 1_000_000).tolist()))
+    return path
+
+
+def report(name, timing, events, path=None):
+    rate = f"{path.stat().st_size / timing.seconds / 1e6:5.0f} MB/s" if path else " " * 10
+    print(
+        f"{name:44} {timing.seconds:6.2f} s {events / timing.seconds / 1e6:6.2f} M/s {rate} {timing.peak_mib:6.0f} MiB"
+    )
+
+
+def components(*source, repeats=3):
+    timing = timed(*EDGEGAUGE, "run", *source, "-m", "components", repeats=repeats)
+    assert timing.record["exact"]
+    return timing
+
+
+def files(folder):
+    text = write_edges(folder / "edges.txt")
+    ours, peer = components(text), timed(*PEER, "pyarrow_scipy", text)
+    assert ours.record["value"] == int(peer.output)
+    report("text: components", ours, EDGES, text)
+    report("text: pyarrow + SciPy", peer, EDGES, text)
+    report("text: vertices, edges and components", timed(*EDGEGAUGE, "run", text), EDGES, text)
+    named = write_edges(folder / "edges.csv", "user-%d,user-%d\n")
+    report("CSV with string ids: components", components(named), EDGES, named)
+    lines = write_edges(folder / "edges.jsonl", '{"u": %d, "v": %d}\n')
+    report("JSON Lines: components", components(lines), EDGES, lines)
+    report("JSON Lines: a json.loads loop", timed(*PEER, "json_loop", lines, repeats=1), EDGES, lines)
+
+
+def kafka(folder):
+    text, short = write_edges(folder / "edges.txt"), write_edges(folder / "short.txt", edges=MESSAGES)
+    with Broker(folder) as broker:
+        packed, single = broker.new_topic(3), broker.new_topic(3)
+        for path, topic, form in ((text, packed, "packed"), (short, single, "json")):
+            send = [*EDGEGAUGE, "send", path, broker.url(topic), "--out-format", form]
+            subprocess.run(send, check=True, capture_output=True)
+        report("text: components", components(text), EDGES, text)
+        report("Kafka, packed: components", components(broker.url(packed), "--until-end"), EDGES)
+        report(
+            "Kafka, one JSON event a message: components",
+            components(broker.url(single), "--until-end"),
+            MESSAGES,
+        )
+        report(
+            "Kafka: a bare aiokafka loop",
+            timed(*PEER, "aiokafka_loop", broker.servers, single, MESSAGES),
+            MESSAGES,
+        )
+
+
+def memory(folder):
+    """The default metrics, with checkpoints, on streams that overflow every budget."""
+    long = folder / "long.packed"
+    subprocess.run([*EDGEGAUGE, "generate", "clusters", "--vertices", "80000000", "--out", long], check=True)
+    for source in (write_edges(folder / "edges.txt"), long):
+        for mib, metrics in (
+            (1, []),
+            (16, []),
+            (256, []),
+            (256, ["-m", "components"]),
+            (256, ["-m", "edges"]),
+        ):
+            state = folder / f"state-{source.name}-{mib}-{metrics[-1:]}"
+            options = ["--memory", f"{mib}MiB", "--state", state, "--every", "2s", "--keep", "1", *metrics]
+            peak = timed(*EDGEGAUGE, "run", source, *options, repeats=1).peak_mib
+            print(
+                f"{source.name:12} --memory {mib:3}MiB {' '.join(metrics):14} {peak:4.0f} MiB of {120 + 2 * mib}"
+            )

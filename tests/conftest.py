@@ -1,0 +1,69 @@
+import os
+import signal
+import sys
+
+import pytest
+import structlog
+from hypothesis import HealthCheck, settings
+
+from processor.cli.main import main
+from tests.support import broker as kafka
+from tests.support.command import Daemon, Outcome
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "broker" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.xdist_group("broker"))  # one worker, so one broker
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    if missing := kafka.missing_tools():
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up(f"a real Kafka broker needs {' and '.join(missing)} on the PATH")
+    with kafka.Broker(tmp_path_factory.mktemp("kafka")) as running:
+        yield running
+
+
+@pytest.fixture(autouse=True)
+def _isolated(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in [name for name in os.environ if name.startswith("EDGEGAUGE_")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def edgegauge(capfdbinary, monkeypatch):
+    """Runs the command in this process, which is quicker than starting one."""
+
+    def run(*arguments):
+        capfdbinary.readouterr()
+        monkeypatch.setattr(sys, "argv", ["edgegauge", *map(str, arguments)])
+        status = main()
+        out, err = capfdbinary.readouterr()
+        return Outcome(status, out, err.decode())
+
+    yield run
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    structlog.reset_defaults()
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    """Starts the installed command as a process of its own."""
+    started = []
+
+    def start(*arguments):
+        started.append(Daemon(tmp_path / f"daemon-{len(started)}", arguments))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()

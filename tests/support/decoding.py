@@ -1,0 +1,67 @@
+"""What the decoders make of some bytes, as plain Python values."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from connectors.delivery import Position
+from connectors.formats.messages import MessageDecoder
+from connectors.formats.parser import Collector
+from connectors.formats.stream import StreamDecoder
+from connectors.formats.unwrap import Unwrapper
+from connectors.options import ReadOptions, parse_columns
+
+
+@dataclass
+class Decoded:
+    edges: list = field(default_factory=list)
+    weights: list = field(default_factory=list)
+    times: list = field(default_factory=list)
+    signs: list = field(default_factory=list)
+    places: list = field(default_factory=list)
+    rejects: list = field(default_factory=list)
+    notices: dict = field(default_factory=dict)
+    declared: int | None = None
+
+    def add(self, delivery):
+        batch = delivery.batch
+
+        def text(key):
+            return batch.names[key].decode(errors="surrogateescape") if key >> 63 else str(key)
+
+        self.edges += zip(map(text, batch.u.tolist()), map(text, batch.v.tolist()), strict=True)
+        self.weights += [1.0] * len(batch) if batch.weight is None else batch.weight.tolist()
+        self.times += [-(2**63)] * len(batch) if batch.time is None else batch.time.tolist()
+        self.signs += [1] * len(batch) if batch.sign is None else batch.sign.tolist()
+        self.places += delivery.places.tolist()
+        self.rejects += map(str, delivery.rejects)
+        self.notices = {notice.kind: notice.text for notice in delivery.notices} | self.notices
+        self.declared = delivery.declared_vertices or self.declared
+        return self
+
+
+def options_of(columns=None, **options):
+    return ReadOptions(
+        **{"copying": True, "deletions": True, "columns": parse_columns(columns) if columns else {}} | options
+    )
+
+
+def decode(data, cuts=(), name="in", settle=False, **options):
+    """`settle` decides the format on the first chunk, as for a live stream."""
+    data, options = data.encode() if isinstance(data, str) else data, options_of(**options)
+    unwrapper, decoder, decoded = Unwrapper(name, options), StreamDecoder(name, options), Decoded()
+    for start, end in [*pairwise(sorted({0, *(min(cut, len(data)) for cut in cuts), len(data)})), (0, 0)]:
+        for piece in unwrapper.feed(data[start:end], final=start == end):
+            for delivery in decoder.feed(piece):
+                decoded.add(delivery)
+        for delivery in decoder.settle() if settle else ():
+            decoded.add(delivery)
+    for delivery in decoder.finish():
+        decoded.add(delivery)
+    return decoded
+
+
+def decode_messages(messages, **options):
+    out = Collector("t/0", options_of(**options), {"topic": "t", "partition": 0})
+    messages = [message.encode() if isinstance(message, str) else message for message in messages]
+    MessageDecoder(out).decode(messages, list(range(1, len(messages) + 1)))
+    return Decoded().add(out.deliver(Position(None, 0), lambda _: None))

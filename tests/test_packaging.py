@@ -1,0 +1,43 @@
+"""The package as a user installs it, away from the checkout."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_demo_runs_from_a_wheel_built_from_the_source_archive(tmp_path):
+    # Unoptimised, the kernels compile in a third of the time.
+    quick = os.environ | {"CFLAGS": "-O0"}
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT],
+        check=True,
+        env=quick,
+        capture_output=True,
+    )
+    (wheel,) = tmp_path.glob("*.whl")
+    site = tmp_path / "site"
+    subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "pip",
+            "install",
+            "--quiet",
+            "--no-deps",
+            "--no-index",
+            "--target",
+            site,
+            wheel,
+        ],
+        check=True,
+    )
+    # With -S the checkout's editable install is not on the path, so a missing module cannot hide.
+    libraries = os.pathsep.join([str(site), *(path for path in sys.path if path.endswith("site-packages"))])
+    demo = [sys.executable, "-S", site / "bin" / "edgegauge", "demo"]
+    shown = subprocess.run(
+        demo, env=os.environ | {"PYTHONPATH": libraries}, check=True, capture_output=True, text=True
+    )
+    assert "1,000,000   1,000,000   exact" in shown.stdout

@@ -1,0 +1,116 @@
+"""Published graphs, against their published answers."""
+
+import gzip
+import json
+import random
+import time
+from collections import defaultdict
+from datetime import datetime
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+from tests.support import graphs
+from tests.support.accuracy import measure
+from tests.support.command import counts, records_in
+from tests.support.samples import counts_of
+
+pytestmark = pytest.mark.skipif(
+    not graphs.PUBLIC.exists(), reason="the public graphs are not beside the checkout"
+)
+ANSWERS = graphs.public_answers()
+SNAP = ["ca-GrQc.txt", "ca-CondMat.txt", "email-Enron.txt"]
+WEEK = 7 * 86_400
+
+
+def published(name):
+    return tuple(ANSWERS[name]["answers"][metric] for metric in ("vertices", "edges", "components"))
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_from_a_file(edgegauge, name):
+    outcome = edgegauge("run", graphs.PUBLIC / name, *ANSWERS[name]["flags"])
+    assert outcome.counts == published(name)
+    assert all(record["exact"] and not record["warnings"] for record in outcome.records)
+
+
+@pytest.mark.parametrize("name", SNAP)
+def test_through_a_socket(edgegauge, daemon, name):
+    running = daemon("run", "tcp://127.0.0.1:0")
+    assert edgegauge("send", graphs.PUBLIC / name, running.address()).status == 0
+    assert running.stop().counts == published(name)
+
+
+@pytest.mark.parametrize("name", SNAP)
+def test_through_a_topic(edgegauge, broker, name):
+    topic, out = broker.new_topic(3), broker.new_topic()
+    assert edgegauge("send", graphs.PUBLIC / name, broker.url(topic)).status == 0
+    assert edgegauge("run", broker.url(topic), "--until-end", "--out", broker.url(out)).status == 0
+    records = broker.records(out)
+    assert (counts(records), len(records[-1]["positions"])) == (published(name), 3)
+
+
+@pytest.mark.parametrize("name", SNAP[1:])
+def test_components_from_four_bytes_a_vertex(name):
+    found = measure("components", graphs.public_edges(name), ANSWERS[name]["answers"], 4, seeds=100)
+    assert found.median_error <= 0.04
+    assert found.coverage >= 0.9
+    assert found.widest <= 0.05
+
+
+@pytest.fixture
+def messages():
+    with gzip.open(graphs.PUBLIC / "CollegeMsg.txt.gz") as lines:
+        return [tuple(map(int, line.split())) for line in lines]
+
+
+def weekly(messages):
+    weeks = defaultdict(nx.Graph)
+    for u, v, seconds in messages:
+        weeks[seconds // WEEK * WEEK].add_edge(u, v)
+    return [(start, counts_of(graph)) for start, graph in sorted(weeks.items())]
+
+
+def closed_windows(records):
+    final = [record for record in records if record["final"]]
+    return [
+        (datetime.fromisoformat(final[at]["window"]["start"]).timestamp(), counts(final[at : at + 3]))
+        for at in range(0, len(final), 3)
+    ]
+
+
+def test_weekly_windows_also_when_killed(daemon, messages):
+    run = [
+        "run",
+        graphs.PUBLIC / "CollegeMsg.txt.gz",
+        "--columns",
+        "time=3",
+        "--window",
+        "7d",
+        "--every",
+        "100",
+    ]
+    run += ["--state", "s", "--out", "out.jsonl", "--out", "-"]
+    chance = random.Random(1)
+    for _ in range(8):
+        running = daemon(*run)
+        running.until(lambda running=running: running.records)
+        time.sleep(chance.uniform(0, 0.05))
+        assert running.kill()
+    assert daemon(*run).wait().status == 0
+    assert closed_windows(records_in(Path("out.jsonl").read_bytes())) == weekly(messages)
+
+
+def test_weekly_windows_from_a_topic_with_an_idle_partition(broker, daemon, edgegauge, messages):
+    topic = broker.new_topic(3)
+    for partition in (0, 1):
+        events = [
+            json.dumps({"u": u, "v": v, "time": at}).encode() for u, v, at in messages if u % 2 == partition
+        ]
+        broker.produce(topic, events, partition)
+    run = ["run", broker.url(topic), "--window", "1w"]
+    assert closed_windows(edgegauge(*run, "--until-end").records) == weekly(messages)
+    running = daemon(*run, "--idle", "1s", "--every", "100ms")
+    running.reaches(len(messages))
+    assert closed_windows(running.stop().records) == weekly(messages)[:-1]
