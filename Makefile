@@ -14,7 +14,7 @@ test: $(VENV)/built $(VENV)/tools
 lint: $(VENV)/built $(VENV)/tools
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/cython-lint $(KERNELS)
+	PATH="$(VENV)/bin:$$PATH" cython-lint $(KERNELS)
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
 

@@ -9,6 +9,8 @@ from processor.planner import Plan, disagreement
 
 def merge_into(plan: Plan, ours: Sequence[Estimator], their_plan: Plan, theirs: Sequence[Estimator]) -> None:
     """Merges every estimator or none, and leaves `theirs` as they are."""
+    if ours is theirs:
+        raise UsageError("cannot merge a Gauge with itself")
     for name, our_value, their_value in disagreement(plan.settings(), their_plan.settings()):
         raise UsageError(f"cannot merge: {name} is {our_value} on one side and {their_value} on the other")
     if plan.parts != their_plan.parts:

@@ -10,30 +10,9 @@ from processor.errors import StateError, UsageError
 from processor.estimate import Estimate
 from processor.estimators.base import Estimator, Query, Setup, State
 from processor.estimators.registry import BY_NAME, ESTIMATORS, METRICS
+from processor.estimators.request import Request
 from processor.promise import Promise, Vertices
 from processor.units import format_size
-
-
-@dataclass(frozen=True)
-class Request:
-    """One `--metric NAME[:METHOD]`."""
-
-    metric: str
-    method: str | None = None
-
-    @classmethod
-    def parse(cls, text: str) -> Self:
-        head, *parameters = (part.strip() for part in str(text).split(","))
-        metric, _, method = head.partition(":")
-        if metric not in METRICS:
-            hint = "".join(f"did you mean {name}? " for name in get_close_matches(metric, METRICS, 1))
-            raise UsageError(f"unknown metric {metric!r}: {hint}The metrics are {', '.join(METRICS)}")
-        if parameters:
-            raise UsageError(f"{metric} takes no parameter {parameters[0]!r}")
-        return cls(metric, method or None)
-
-    def __str__(self) -> str:
-        return f"{self.metric}:{self.method}" if self.method else self.metric
 
 
 @dataclass(frozen=True)
@@ -60,7 +39,8 @@ class Plan:
         return any(part.estimator.needs.weights for part in self.parts)
 
     def setup(self, part: Part) -> Setup:
-        return Setup(part.budget_bytes, self.seed, self.promise)
+        requests = tuple(self.requests[index] for index in part.serves)
+        return Setup(part.budget_bytes, self.seed, self.promise, requests)
 
     def build(self, part: Part, state: State | None = None) -> Estimator:
         try:
@@ -80,10 +60,10 @@ class Plan:
         state_bytes = estimator.state_bytes() // len(part.serves)
         estimates = {}
         for index in part.serves:
-            metric = self.requests[index].metric
-            answer = estimator.estimate(Query(metric, confidence, declared))
+            request = self.requests[index]
+            answer = estimator.estimate(Query(request.metric, confidence, declared, request.with_defaults()))
             estimates[index] = Estimate(
-                metric=metric,
+                metric=request.metric,
                 method=estimator.method,
                 exact=answer.exact,
                 value=answer.value,
@@ -154,7 +134,10 @@ def make_plan(
     for index in sorted(range(len(requests)), key=lambda index: len(options[index])):
         estimator = next((option for option in options[index] if option in chosen), options[index][0])
         chosen.setdefault(estimator, []).append(index)
-    floor = sum(estimator.min_bytes for estimator in chosen)
+    least = {
+        option: option.min_bytes([requests[index] for index in serves]) for option, serves in chosen.items()
+    }
+    floor = sum(least.values())
     if memory_bytes < floor * copies:
         windows = f" in {copies} open windows (--lateness decides how many)" if copies > 1 else ""
         raise UsageError(
@@ -162,23 +145,37 @@ def make_plan(
             f"give at least {-(-floor * copies // 1024)}KiB"
         )
     spare = (memory_bytes // copies - floor) // len(chosen)
-    parts = [
-        Part(option, option.min_bytes + spare, tuple(sorted(serves))) for option, serves in chosen.items()
-    ]
-    return Plan(requests, tuple(sorted(parts, key=lambda part: part.serves)), memory_bytes, seed, promise)
+    parts = [Part(option, least[option] + spare, tuple(sorted(serves))) for option, serves in chosen.items()]
+    plan = Plan(requests, tuple(sorted(parts, key=lambda part: part.serves)), memory_bytes, seed, promise)
+    return replace(plan, parts=tuple(_exact_if_possible(plan, part, options) for part in plan.parts))
+
+
+def _exact_if_possible(plan: Plan, part: Part, options: Sequence[Sequence[type[Estimator]]]) -> Part:
+    """A method that is sure to stay exact beats one that is usually better."""
+    able = [option for option in ESTIMATORS if all(option in options[index] for index in part.serves)]
+    setup = plan.setup(part)
+    sure = (option for option in (part.estimator, *able) if option.stays_exact(setup))
+    return replace(part, estimator=next(sure, part.estimator))
 
 
 def _candidates(request: Request, promise: Promise) -> list[type[Estimator]]:
+    if request.metric not in METRICS:
+        hint = "".join(f"did you mean {name}? " for name in get_close_matches(request.metric, METRICS, 1))
+        raise UsageError(f"unknown metric {request.metric!r}: {hint}The metrics are {', '.join(METRICS)}")
     offered = [estimator for estimator in ESTIMATORS if request.metric in estimator.metrics]
     named = [estimator for estimator in offered if request.method in (None, estimator.method)]
     if not named:
-        methods = ", ".join(estimator.method for estimator in offered)
+        methods = ", ".join(dict.fromkeys(estimator.method for estimator in offered))
         raise UsageError(f"{request.metric} has no method {request.method!r}; it has {methods}")
+    for key in dict(request.parameters).keys() - request.defaults.keys():
+        named = [estimator for estimator in named if key in estimator.parameters]
+        if not named:
+            raise UsageError(f"{replace(request, parameters=())} takes no parameter {key!r}")
     usable = [estimator for estimator in named if not estimator.needs.unmet(promise)]
     if usable:
         return usable
     others = [estimator for estimator in offered if not estimator.needs.unmet(promise)]
-    fix = f"use -m {replace(request, method=others[0].method)}" if others else "no method for it can"
+    fix = f"use -m {Request(request.metric, others[0].method)}" if others else "no method for it can"
     raise UsageError(f"{request.metric}:{named[0].method} {named[0].needs.unmet(promise)}; {fix}")
 
 

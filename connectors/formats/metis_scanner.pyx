@@ -33,7 +33,7 @@ cdef class MetisScanner(Scanner):
         cdef Cell[<int>ROLE_COUNT] cells
         cdef Cell* v = cells + <int>V
         cdef const uint8_t* at = self.at
-        cdef int64_t i
+        cdef int64_t i, _label
         if self.skip_line() == UNFINISHED:
             return UNFINISHED
         for i in range(ROLE_COUNT):
@@ -46,13 +46,11 @@ cdef class MetisScanner(Scanner):
             return BAD
         self.entries += 1
         cells[<int>U].kind, cells[<int>U].whole = WHOLE, self.entries
-        for i in range(self.labels):
+        for _label in range(self.labels):
             at = next_word(at, self.at, v)
         while v.size:
-            if (
-                plain_integer(v.text, at, &v.whole) != at or not 0 < v.whole <= <uint64_t>self.vertices
-            ):
-                self.rows.fail("the id is not between 1 and the number of vertices that the header declares", v)
+            if plain_integer(v.text, at, &v.whole) != at or not 0 < v.whole <= <uint64_t>self.vertices:
+                self.rows.fail("the id is not between 1 and the header's number of vertices", v)
                 return BAD
             v.kind = WHOLE
             if self.weighted:

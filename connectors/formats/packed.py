@@ -37,7 +37,7 @@ def add_packed(rows: Rows, message: dict[str, Any], place: int) -> str | None:
     if any(len(column) != count for column in columns.values()):
         return "the packed columns differ in length"
     if count > limits.EVENTS_PER_MESSAGE:
-        return f"the message holds more than the limit of {limits.EVENTS_PER_MESSAGE:,} events"
+        return f"the message is over the limit of {limits.EVENTS_PER_MESSAGE:,} events"
     before = rows.count
     stopped = add_columns(
         rows, [as_column(columns[role]) if role in columns else None for role in ROLES], 0, place

@@ -70,7 +70,9 @@ cdef class Rows:
     @property
     def fault(self):
         reason = self.reason.decode()
-        return f"{printable(self.culprit.text[:self.culprit.size])}: {reason}" if self.culprit.size else reason
+        if not self.culprit.size:
+            return reason
+        return f"{printable(self.culprit.text[:self.culprit.size])}: {reason}"
 
     def truncate(self, Py_ssize_t count):
         self.count = max(0, min(self.count, count))

@@ -30,7 +30,7 @@ cdef class Scanner:
             self.begin_message()
             self.failed = self.run() == BAD or self.end_message() == BAD
             if self.rows.count - count > most:
-                self.failed = self.rows.fail("the message holds more than the limit of 1,048,576 events", NULL)
+                self.failed = self.rows.fail("the message is over the limit of 1,048,576 events", NULL)
             if self.failed:
                 self.rows.count = count
                 return index

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcmp
 
 from connectors.formats.cells cimport (
-    ABSENT, BLANK, ROLE_COUNT, TEXT, WHOLE, Cell, U, V, is_digit, is_one_of, plain_integer,
+    ABSENT, BLANK, ROLE_COUNT, TEXT, WHOLE, Cell, V, is_digit, is_one_of, plain_integer,
 )
 from connectors.formats.rows cimport Rows, add_plain
 from connectors.formats.scanner cimport BAD, DONE, UNFINISHED, Outcome, Scanner, is_bom, is_line_end, place_of

@@ -36,6 +36,8 @@ def execute(arguments: Namespace) -> None:
 def _describe(plan: Plan, part: Part, index: int) -> dict[str, Any]:
     request = plan.requests[index]
     why = "asked for by name" if request.method else f"the best for --stream {plan.promise.stream}"
+    if not request.method and part.estimator.stays_exact(plan.setup(part)):
+        why = "exact for any graph on the declared vertices"
     if others := [plan.requests[other].metric for other in part.serves if other != index]:
         why += f"; one state with {', '.join(others)}"
     return {

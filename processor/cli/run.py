@@ -79,7 +79,7 @@ async def measure(
         log.info("resuming", seq=last.seq, events=ledger.events)
         if not all(source.replayable for source in sources):
             log.warning(
-                "a socket or pipe cannot be replayed: after a crash, events sent since the checkpoint are lost",
+                "a socket or pipe cannot be replayed: a crash loses the events sent since the checkpoint",
                 checkpoint=last.saved_at,
             )
     async with anyio.create_task_group() as tasks:

@@ -1,18 +1,20 @@
 """What every estimator is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from math import ceil, floor
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import ceil, floor, sqrt
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from processor.estimate import Value
+from processor.estimators.request import Request
 from processor.promise import Promise
+from processor.sketches.bounds import score_margins, z_score
 
-# Named NumPy arrays and scalars.
+# Named NumPy arrays and scalars, or lists and dicts of them.
 State = dict[str, Any]
 
 # Set aside from each budget for scalars and the stored form's framing.
@@ -30,6 +32,16 @@ class Edges(Protocol):
     def weight(self) -> NDArray[np.float64] | None: ...
     @property
     def sign(self) -> NDArray[np.int8] | None: ...
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Edges that one estimator passes to another. A sign may be any number of insertions or deletions."""
+
+    u: NDArray[np.uint64]
+    v: NDArray[np.uint64]
+    weight: NDArray[np.float64] | None = None
+    sign: NDArray[np.int8] | None = None
 
 
 @dataclass(frozen=True)
@@ -52,10 +64,19 @@ class Setup:
     budget_bytes: int
     seed: int
     promise: Promise = field(default_factory=Promise)
+    requests: tuple[Request, ...] = ()  # all that the state will be asked
 
     @property
     def array_bytes(self) -> int:
         return self.budget_bytes - OVERHEAD_BYTES
+
+    @property
+    def roomy_bytes(self) -> int:
+        """For a state that takes three times its size to analyse, and must still fit twice the budget."""
+        return min(self.array_bytes, self.budget_bytes // 2 + (12 << 20))
+
+    def values(self, parameter: str) -> list[Any]:
+        return [value for request in self.requests for key, value in request.parameters if key == parameter]
 
 
 @dataclass(frozen=True)
@@ -63,6 +84,7 @@ class Query:
     metric: str
     confidence: float = 0.95
     declared_vertices: int | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # with their defaults
 
 
 @dataclass(frozen=True)
@@ -77,8 +99,20 @@ class Answer:
     detail: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def exactly(cls, value: Value) -> Self:
-        return cls(value, value, value, 0.0, exact=True)
+    def exactly(cls, value: Value, **detail: Any) -> Self:
+        return cls(value, value, value, 0.0, exact=True, detail=detail)
+
+    def warning(self, *warnings: str) -> Self:
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+    def assuming(self, assumption: str) -> Self:
+        return replace(self, assumes=(*self.assumes, assumption))
+
+    def count(self) -> "Count":
+        numbers = [
+            part for part in (self.value, self.low, self.high, self.stderr) if isinstance(part, int | float)
+        ]
+        return Count(*numbers)
 
 
 @dataclass(frozen=True)
@@ -100,6 +134,19 @@ class Count:
         return Answer(float(count.value), float(count.low), float(count.high), count.stderr, detail=detail)
 
 
+def sampled_count(found: int, rate: float, confidence: float) -> Count:
+    """Of things that were each kept with chance `rate`."""
+    value, unit = found / rate, 1 / rate - 1
+    below, above = score_margins(value * unit, unit, z_score(confidence))
+    return Count(value, max(value - below, found), value + above, sqrt(value * unit))
+
+
+def count_answer(found: int, rate: float, query: Query) -> Answer:
+    return (
+        Answer.exactly(found) if rate == 1 else sampled_count(found, rate, query.confidence).answer(rate=rate)
+    )
+
+
 class Estimator(ABC):
     """Bounded state that answers one or more metrics.
 
@@ -112,10 +159,19 @@ class Estimator(ABC):
     method: ClassVar[str]  # as users write it
     metrics: ClassVar[tuple[str, ...]]
     needs: ClassVar[Needs] = Needs()
-    min_bytes: ClassVar[int] = 4096
+    parameters: ClassVar[tuple[str, ...]] = ()  # the method's own, beside the metric's
 
     @abstractmethod
     def __init__(self, setup: Setup, state: State | None = None) -> None: ...
+
+    @classmethod
+    def min_bytes(cls, requests: Sequence[Request]) -> int:
+        return 4096
+
+    @classmethod
+    def stays_exact(cls, setup: Setup) -> bool:
+        """Whether it is exact on every stream that keeps the promise."""
+        return False
 
     @classmethod
     @abstractmethod
@@ -141,4 +197,10 @@ class Estimator(ABC):
         raise NotImplementedError
 
     def state_bytes(self) -> int:
-        return sum(part.nbytes if isinstance(part, np.ndarray) else 8 for part in self.state().values())
+        return _size_of(self.state())
+
+
+def _size_of(part: Any) -> int:
+    if isinstance(part, dict | list):
+        return sum(map(_size_of, part.values() if isinstance(part, dict) else part))
+    return part.nbytes if isinstance(part, np.ndarray) else 8

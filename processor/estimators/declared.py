@@ -1,7 +1,5 @@
 """Vertices that were declared and never seen are isolated."""
 
-from dataclasses import replace
-
 from processor.estimators.base import Answer, Count
 
 
@@ -18,14 +16,13 @@ def checked(answer: Answer, seen_at_least: float, declared: int | None) -> Answe
         return answer
     if seen_at_least > declared:
         warning = f"the stream has more vertices than the {declared} declared; those seen are counted"
-        return replace(answer, warnings=(*answer.warnings, warning))
-    return replace(answer, assumes=(*answer.assumes, f"vertices={declared}"))
+        return answer.warning(warning)
+    return answer.assuming(f"vertices={declared}")
 
 
 def vertex_answer(seen: Answer, declared: int | None) -> Answer:
-    assert isinstance(seen.low, int | float)
-    assert isinstance(seen.value, int | float)
+    count = seen.count()
     # An interval misses now and then by design; only a clear excess overrules the user.
-    at_least = seen.low - (seen.value - seen.low)
+    at_least = count.low - (count.value - count.low)
     holds = declared is not None and at_least <= declared
     return checked(Answer.exactly(declared) if holds else seen, at_least, declared)

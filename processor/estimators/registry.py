@@ -1,13 +1,26 @@
 """Every estimator. For each metric, the planner prefers them in this order."""
 
 from processor.estimators.base import Estimator
+from processor.estimators.components.agm import Agm
 from processor.estimators.components.fragments import Fragments
 from processor.estimators.counts.distinct import EdgeCount, VertexCount
+from processor.estimators.counts.dynamic import LiveEdgeCount, LiveVertexCount
+from processor.estimators.properties.bipartite import Bipartite
+from processor.estimators.sampling.vertex_sample import VertexSample
+from processor.estimators.weight.forest_weight import AgmWeight, FragmentsWeight, VertexSampleWeight
 
 ESTIMATORS: tuple[type[Estimator], ...] = (
     VertexCount,
+    LiveVertexCount,
     EdgeCount,
+    LiveEdgeCount,
     Fragments,
+    VertexSample,
+    Agm,
+    FragmentsWeight,
+    VertexSampleWeight,
+    AgmWeight,
+    Bipartite,
 )
 
 BY_NAME = {estimator.name: estimator for estimator in ESTIMATORS}

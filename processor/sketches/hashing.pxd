@@ -24,6 +24,17 @@ cdef inline uint64_t mix(uint64_t x) noexcept nogil:
     return x ^ (x >> 31)
 
 
+cdef inline uint64_t unmix(uint64_t x) noexcept nogil:
+    x = (x ^ (x >> 31) ^ (x >> 62)) * 0x319642B2D24D8EC3ULL
+    x = (x ^ (x >> 27) ^ (x >> 54)) * 0x96DE1B173F119089ULL
+    return x ^ (x >> 30) ^ (x >> 60)
+
+
+cdef inline uint64_t nonzero(uint64_t hash) noexcept nogil:
+    """Zero marks an empty slot."""
+    return hash + (hash == 0)
+
+
 cdef inline uint64_t derive(uint64_t hash, uint64_t purpose) noexcept nogil:
     """Another hash of the same item, independent for each purpose."""
     return mix(hash + (purpose + 1) * 0x9E3779B97F4A7C15ULL)

@@ -3,23 +3,17 @@
 import numpy as np
 
 from processor.sketches.forest import MAX_SLOTS, SLOT_BYTES, empty_table
-from processor.sketches.sizing import item_limit, next_slots
+from processor.sketches.sizing import FULL_LOAD, item_limit, next_slots
 
 cimport cython
 from libc.stdint cimport int64_t, uint32_t
 
 from processor.sketches.forest cimport ROOT, expect_slot, locate, root_of
-from processor.sketches.hashing cimport LOOKAHEAD, derive, mix, prefetch
+from processor.sketches.hashing cimport LOOKAHEAD, derive, mix, prefetch, unmix
 
 cdef enum:
     TALLIED_SIZES = 1024
     BLOCK = 256  # pairs
-
-
-cdef inline uint64_t unmix(uint64_t x) noexcept nogil:
-    x = (x ^ (x >> 31) ^ (x >> 62)) * 0x319642B2D24D8EC3ULL
-    x = (x ^ (x >> 27) ^ (x >> 54)) * 0x96DE1B173F119089ULL
-    return x ^ (x >> 30) ^ (x >> 60)
 
 
 @cython.final
@@ -46,6 +40,33 @@ cdef class UnionFind(Forest):
             self.rebuild(next_slots(self.size, self.max_size))
             self.limit = item_limit(self.size, self.max_size)
         return done
+
+    def spanning(self, const uint64_t[::1] a, const uint64_t[::1] b):
+        """Joins the pairs in order, and marks those that joined two sets. They must fit as it is."""
+        marks = np.zeros(a.shape[0], np.bool_)
+        cdef unsigned char[::1] view = marks.view(np.uint8)
+        cdef Py_ssize_t i, joins, count = min(a.shape[0], b.shape[0])
+        with nogil:
+            for i in range(count):
+                if i + LOOKAHEAD < count:
+                    expect_slot(self.slots, self.size, mix(a[i + LOOKAHEAD] ^ self.salt))
+                    expect_slot(self.slots, self.size, mix(b[i + LOOKAHEAD] ^ self.salt))
+                joins = self.used - self.sets
+                if self.link_from(&a[0], &b[0], i, i + 1) == i:
+                    raise ValueError("the pairs do not fit")
+                view[i] = self.used - self.sets > joins
+        return marks
+
+    def size_of(self, uint64_t key):
+        """Of the key's set, or 0."""
+        cdef Py_ssize_t at = locate(self.slots, self.size, mix(key ^ self.salt))
+        return self.slots[root_of(self.slots, at)].link - ROOT if self.slots[at].link else 0
+
+    @staticmethod
+    def holding(Py_ssize_t keys):
+        """For one use: it has room for that many keys from the start."""
+        size = int(keys / FULL_LOAD) + 64
+        return UnionFind(size * SLOT_BYTES, 0, empty_table(size))
 
     def sizes(self):
         """How many sets there are of each size."""

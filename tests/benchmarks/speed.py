@@ -23,9 +23,8 @@ def write_edges(path, pattern="%d %d\n", edges=EDGES):
 
 def report(name, timing, events, path=None):
     rate = f"{path.stat().st_size / timing.seconds / 1e6:5.0f} MB/s" if path else " " * 10
-    print(
-        f"{name:44} {timing.seconds:6.2f} s {events / timing.seconds / 1e6:6.2f} M/s {rate} {timing.peak_mib:6.0f} MiB"
-    )
+    speed = f"{timing.seconds:6.2f} s {events / timing.seconds / 1e6:6.2f} M/s {rate}"
+    print(f"{name:44} {speed} {timing.peak_mib:6.0f} MiB", flush=True)
 
 
 def components(*source, repeats=3):
@@ -84,6 +83,5 @@ def memory(folder):
             state = folder / f"state-{source.name}-{mib}-{metrics[-1:]}"
             options = ["--memory", f"{mib}MiB", "--state", state, "--every", "2s", "--keep", "1", *metrics]
             peak = timed(*EDGEGAUGE, "run", source, *options, repeats=1).peak_mib
-            print(
-                f"{source.name:12} --memory {mib:3}MiB {' '.join(metrics):14} {peak:4.0f} MiB of {120 + 2 * mib}"
-            )
+            run = f"{source.name:12} --memory {mib:3}MiB {' '.join(metrics):14}"
+            print(f"{run} {peak:4.0f} MiB of {120 + 2 * mib}", flush=True)

@@ -9,14 +9,48 @@ The upper bound estimates that sum from the sample, allows for its noise and for
 that no draw happened to show, and takes the best k.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import hypot, log, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
-from processor.estimators.base import Answer, Count
+from processor.estimators.base import Answer, Count, Query, count_answer, sampled_count
+from processor.estimators.components.fragment_table import MAX_SIZE, MAX_WEIGHT
+from processor.estimators.declared import checked, unseen_vertices, vertex_answer
 from processor.sketches.bounds import score_margins, z_score
+
+
+def surer(confidence: float) -> float:
+    """For the count of vertices, where it enters another answer: it is the cheaper to be sure of."""
+    return 1 - (1 - confidence) / 10
+
+
+def weight_cap(vertices: Count) -> float:
+    """One lucky giant must not swing the count. The interval covers what the cap leaves out."""
+    return min(max(vertices.value / 10, 1), MAX_WEIGHT)
+
+
+def exact_answer(sizes: Mapping[int, int], query: Query) -> Answer:
+    """`sizes` is how many components there are of each size."""
+    declared, seen = query.declared_vertices, sum(size * count for size, count in sizes.items())
+    if query.metric == "vertices":
+        return vertex_answer(Answer.exactly(seen), declared)
+    sizes = {**sizes, 1: sizes.get(1, 0) + max((declared or 0) - seen, 0)}
+    labelled = {str(size): count for size, count in sorted(sizes.items()) if count}
+    return checked(
+        Answer.exactly(sum(sizes.values()) if query.metric == "components" else labelled), seen, declared
+    )
+
+
+def vertex_sample_answer(sizes: Mapping[int, int], vertices: int, rate: float, query: Query) -> Answer:
+    if rate == 1:
+        return exact_answer(sizes, query)
+    if query.metric == "vertices":
+        return vertex_answer(count_answer(vertices, rate, query), query.declared_vertices)
+    answer = Census.of_vertex_sample(sizes, vertices, rate, query).answer(query)
+    return replace(answer, detail={**answer.detail, "rate": rate})
 
 
 @dataclass(frozen=True)
@@ -28,12 +62,34 @@ class Census:
     variance: NDArray[np.float64]
     heaviest: NDArray[np.float64]  # the most that one could weigh; infinite where some go uncounted
     vertices: Count  # those seen
-    isolated: Count  # those declared and never seen
+    declared: int | None
+
+    @classmethod
+    def of_vertex_sample(cls, sizes: Mapping[int, int], vertices: int, rate: float, query: Query) -> "Census":
+        """From the whole components among `vertices` that were each kept with chance `rate`."""
+        seen = sampled_count(vertices, rate, surer(query.confidence))
+        size = np.arange(MAX_SIZE + 1)
+        found = np.array([sizes.get(each, 0) for each in size.tolist()], float)
+        logs = -size * np.log(rate)
+        counted = logs <= np.log(weight_cap(seen))
+        each = np.exp(np.where(counted, logs, 0))
+        weight = found * each * counted
+        return cls(
+            found, weight, weight * (each - 1), np.where(counted, each, np.inf), seen, query.declared_vertices
+        )
+
+    @property
+    def isolated(self) -> Count:
+        return unseen_vertices(self.vertices, self.declared)
+
+    def answer(self, query: Query) -> Answer:
+        measure = self.components if query.metric == "components" else self.sizes
+        return checked(measure(query.confidence), self.vertices.low, self.declared)
 
     def components(self, confidence: float) -> Answer:
         z, alone = z_score(confidence), self.isolated
         value, stderr = float(self.weight.sum()), sqrt(self.variance.sum())
-        low = max(value - z * stderr, float(self.found.sum()), 1)
+        low = max(value - z * stderr, float(self.found.sum()), min(self.vertices.low, 1))
         high, resolved = min(self._upper_bound(k, z, confidence) for k in self._countable_sizes())
         count = Count(
             value=max(value, low) + alone.value,
@@ -93,4 +149,4 @@ class Census:
         if self.found.sum() >= 30:
             return answer
         warning = "few whole components are in the sample: rely on the interval, or raise --memory"
-        return replace(answer, warnings=(warning,))
+        return answer.warning(warning)

@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processor.estimators.base import Answer, Count, Edges, Estimator, Query, Setup, State
-from processor.estimators.components.census import Census
-from processor.estimators.components.fragment_table import MAX_SIZE, MAX_WEIGHT, FragmentTable
-from processor.estimators.declared import checked, unseen_vertices, vertex_answer
+from processor.estimators.components.census import Census, exact_answer, surer, weight_cap
+from processor.estimators.components.fragment_table import MAX_SIZE, FragmentTable
+from processor.estimators.declared import vertex_answer
 from processor.sketches.bounds import score_margins, z_score
 from processor.sketches.first_sight import FirstSight
 from processor.sketches.forest import MAX_SLOTS, SLOT_BYTES
@@ -45,15 +45,19 @@ class Fragments(Estimator):
 
     @classmethod
     def capacity(cls, setup: Setup) -> str:
-        vertices = int(min(setup.array_bytes // SLOT_BYTES, MAX_SLOTS) * FULL_LOAD)
-        return f"exact up to {vertices:,} vertices, then a sample of whole components"
+        return f"exact up to {_exact_vertices(setup):,} vertices, then a sample of whole components"
+
+    @classmethod
+    def stays_exact(cls, setup: Setup) -> bool:
+        declared = setup.promise.vertices
+        return declared is not None and declared.count <= _exact_vertices(setup)
 
     def update(self, edges: Edges) -> None:
         self._link(edges.u, edges.v)
 
     def estimate(self, query: Query) -> Answer:
         if isinstance(self._table, UnionFind):
-            return _exact_answer(self._table, query)
+            return exact_answer(self._table.sizes(), query)
         return _sampled_answer(self._table, query)
 
     def state(self) -> State:
@@ -95,32 +99,19 @@ class Fragments(Estimator):
         self._table.update(u, v)
 
 
-def _exact_answer(sets: UnionFind, query: Query) -> Answer:
-    declared = query.declared_vertices
-    if query.metric == "vertices":
-        return vertex_answer(Answer.exactly(sets.used), declared)
-    isolated = max((declared or 0) - sets.used, 0)
-    if query.metric == "components":
-        return checked(Answer.exactly(sets.sets + isolated), sets.used, declared)
-    sizes = sets.sizes()
-    sizes[1] = sizes.get(1, 0) + isolated
-    labelled = {str(size): count for size, count in sorted(sizes.items()) if count}
-    return checked(Answer.exactly(labelled), sets.used, declared)
+def _exact_vertices(setup: Setup) -> int:
+    return int(min(setup.array_bytes // SLOT_BYTES, MAX_SLOTS) * FULL_LOAD)
 
 
 def _sampled_answer(table: FragmentTable, query: Query) -> Answer:
-    declared = query.declared_vertices
     if query.metric == "vertices":
-        return vertex_answer(_vertices(table.seen, query.confidence).answer(), declared)
-    # Two estimates meet in these answers; the count of vertices is the cheaper to be sure of.
-    vertices = _vertices(table.seen, 1 - (1 - query.confidence) / 10)
-    # One lucky giant must not swing the count; the interval covers what the cap leaves out.
-    weight_cap = min(vertices.value / 10, MAX_WEIGHT)
-    found, weight, variance = table.tally(weight_cap)
-    isolated = unseen_vertices(vertices, declared)
-    census = Census(found, weight, variance, _heaviest(table, weight_cap), vertices, isolated)
-    measure = census.components if query.metric == "components" else census.sizes
-    return checked(measure(query.confidence), vertices.low, declared)
+        return vertex_answer(_vertices(table.seen, query.confidence).answer(), query.declared_vertices)
+    vertices = _vertices(table.seen, surer(query.confidence))
+    cap = weight_cap(vertices)
+    found, weight, variance = table.tally(cap)
+    return Census(found, weight, variance, _heaviest(table, cap), vertices, query.declared_vertices).answer(
+        query
+    )
 
 
 def _vertices(seen: FirstSight, confidence: float) -> Count:
@@ -130,7 +121,7 @@ def _vertices(seen: FirstSight, confidence: float) -> Count:
     return Count(seen.total, max(seen.total - z * stderr, 1), seen.total + above + z, stderr)
 
 
-def _heaviest(table: FragmentTable, weight_cap: float) -> NDArray[np.float64]:
+def _heaviest(table: FragmentTable, cap: float) -> NDArray[np.float64]:
     """The most that a component of each size can weigh: every pair in it began as a fragment."""
     sizes = np.arange(MAX_SIZE + 1)
     per_vertex = -np.log2(table.seen.chance)
@@ -138,4 +129,4 @@ def _heaviest(table: FragmentTable, weight_cap: float) -> NDArray[np.float64]:
         per_vertex = max(per_vertex, np.log2(table.lone_threshold))
     per_pair = max(np.log2(table.threshold), 2 * per_vertex)
     logs = sizes // 2 * per_pair + sizes % 2 * per_vertex
-    return np.exp2(np.where(logs <= np.log2(weight_cap), logs, np.inf))
+    return np.exp2(np.where(logs <= np.log2(cap), logs, np.inf))

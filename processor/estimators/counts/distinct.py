@@ -6,18 +6,16 @@ Jayram, Kumar, Sivakumar and Trevisan, "Counting distinct elements in a data str
 """
 
 from math import sqrt
-from typing import ClassVar, Self
+from typing import Self
 
-from processor.estimators.base import Answer, Count, Edges, Estimator, Query, Setup, State
+from processor.estimators.base import Answer, Edges, Estimator, Query, Setup, State, count_answer
 from processor.estimators.declared import vertex_answer
-from processor.sketches.bounds import score_margins, z_score
 from processor.sketches.hash_sample import HashSample
 from processor.sketches.sizing import FULL_LOAD
 
 
 class _DistinctCount(Estimator):
     method = "hash-sample"
-    metrics: ClassVar[tuple[str, ...]]
 
     def __init__(self, setup: Setup, state: State | None = None) -> None:
         self._sample = HashSample(setup.array_bytes, setup.seed, **(state or {}))
@@ -28,12 +26,7 @@ class _DistinctCount(Estimator):
         return f"exact up to {kept:,} {cls.metrics[0]}, then a standard error under {1.2 / sqrt(kept):.2%}"
 
     def estimate(self, query: Query) -> Answer:
-        kept, rate = self._sample.count, self._sample.rate
-        if rate == 1:
-            return Answer.exactly(kept)
-        value, unit = kept / rate, 1 / rate - 1
-        below, above = score_margins(value * unit, unit, z_score(query.confidence))
-        return Count(value, max(value - below, kept), value + above, sqrt(value * unit)).answer(rate=rate)
+        return count_answer(self._sample.count, self._sample.rate, query)
 
     def state(self) -> State:
         return {"table": self._sample.table, "threshold": self._sample.threshold}

@@ -13,7 +13,10 @@ from processor.cli.arguments import KINDS
 from tests.support import graphs
 from tests.support.command import COMMAND, timeless
 
-RECORD_FIELDS = "schema seq final emitted_at window events rejected positions metric method exact value low high stderr confidence assumes warnings state_bytes detail"
+RECORD_FIELDS = (
+    "schema seq final emitted_at window events rejected positions "
+    "metric method exact value low high stderr confidence assumes warnings state_bytes detail"
+)
 
 
 @pytest.fixture

@@ -1,0 +1,85 @@
+"""Components of a graph too dense to store, under insertions and deletions.
+
+The sketch is that of Ahn, Guha and McGregor, as Theorem 1 of Huang and Peng, "Dynamic graph stream
+algorithms in o(n) space", states it. Its size depends on the vertices alone. A zero test certifies
+each component that it finds, so a rare failure of the samplers gives an interval, never a wrong
+count. If even the vertices do not fit, it keeps a sample of them, as the paper's Algorithm 1 does.
+"""
+
+from collections import Counter
+from typing import Self
+
+from processor.estimators.base import Answer, Count, Edges, Estimator, Needs, Query, Setup, State
+from processor.estimators.components.census import exact_answer, vertex_sample_answer
+from processor.estimators.components.incidence import IncidenceSketch, row_bytes
+from processor.estimators.sampling.reading import MATCHED_DELETIONS, unmatched_deletion
+
+
+def _shape(setup: Setup) -> tuple[int, int]:
+    """The most vertices, and enough levels for the largest cut between them."""
+    shapes = ((setup.array_bytes // row_bytes(levels), levels) for levels in range(4, 64))
+    usable = ((min(rows, int(2 ** ((levels + 1) / 2))), levels) for rows, levels in shapes)
+    return max(usable, key=lambda shape: shape[0])
+
+
+class Agm(Estimator):
+    name = method = "agm"
+    metrics = ("components", "component-sizes", "vertices")
+    needs = Needs(deletions=True)
+
+    def __init__(self, setup: Setup, state: State | None = None) -> None:
+        self._deletions = setup.promise.stream == "dynamic"
+        self._sketch = IncidenceSketch(*_shape(setup), setup.seed, **(state or {}))
+
+    @classmethod
+    def capacity(cls, setup: Setup) -> str:
+        return f"exact up to {_shape(setup)[0]:,} live vertices, with any number of edges"
+
+    @classmethod
+    def stays_exact(cls, setup: Setup) -> bool:
+        declared = setup.promise.vertices
+        return declared is not None and declared.count <= _shape(setup)[0]
+
+    def update(self, edges: Edges) -> None:
+        self._sketch.update(edges.u, edges.v, edges.sign)
+
+    def estimate(self, query: Query) -> Answer:
+        sizes, is_whole, unmatched = self._sketch.pieces()
+        whole, rate = Counter(sizes[is_whole].tolist()), self._sketch.rate
+        if rate < 1 or is_whole.all():
+            answer = vertex_sample_answer(whole, int(sizes.sum()), rate, query)
+        else:
+            answer = _unfinished(whole, sizes[~is_whole].tolist(), query)
+        if self._deletions:
+            answer = answer.assuming(MATCHED_DELETIONS)
+        return answer.warning(unmatched_deletion("an edge")) if unmatched and self._deletions else answer
+
+    def state(self) -> State:
+        return {"rows": self._sketch.rows, "threshold": self._sketch.threshold}
+
+    def merge_obstacle(self, other: Self) -> str | None:
+        return None
+
+    def merge(self, other: Self) -> None:
+        self._sketch.merge(other._sketch)
+
+
+def _unfinished(whole: Counter[int], stuck: list[int], query: Query) -> Answer:
+    """Each stuck piece has an edge to another, so they form from one component to half their number."""
+    joined = exact_answer(whole + Counter([sum(stuck)]), query)
+    more = len(stuck) // 2 - 1
+    if query.metric == "vertices" or len(stuck) < 4:
+        return joined
+    if isinstance(joined.value, dict):
+        known = exact_answer(whole, Query(query.metric)).value
+        assert isinstance(known, dict)
+        low = {size: float(known.get(size, 0)) for size in joined.value}
+        answer = Answer(
+            joined.value, low, {size: float(count + more + 1) for size, count in joined.value.items()}, None
+        )
+    else:
+        least = joined.count().value
+        answer = Count(least, least, least + more, 0).answer()
+    return answer.warning(
+        f"the samplers could not join {len(stuck)} pieces; another --seed most likely would"
+    )

@@ -1,0 +1,53 @@
+"""Bipartiteness by sampling edges.
+
+This is section 4.4 of Huang and Peng, "Dynamic graph stream algorithms in o(n) space".
+
+An odd cycle in the sample refutes any graph. Finding none says something only of a planar one:
+there, the fewest edges that meet every odd cycle are at most twice the most odd cycles that share
+no edge. So a far planar graph has epsilon * m / 2 such cycles, and a good sample holds one whole.
+"""
+
+from processor.estimators.base import Answer, Query, Setup
+from processor.estimators.properties import verdicts
+from processor.estimators.properties.witnesses import Sampled
+from processor.estimators.sampling.base import SampleEstimator
+from processor.estimators.sampling.graph_sample import Rule
+from processor.estimators.sampling.reading import audited
+from processor.sketches.bounds import sure_range
+
+
+class Bipartite(SampleEstimator):
+    name, method, metrics, rule = "bipartite", "edge-sample", ("bipartite",), Rule.PAIRS
+
+    @staticmethod
+    def _sample_bytes(setup: Setup) -> int:
+        return setup.roomy_bytes
+
+    @classmethod
+    def capacity(cls, setup: Setup) -> str:
+        return f"exact up to {cls(setup)._sample.exact_edges:,} live edges, then a sample of them"
+
+    def estimate(self, query: Query) -> Answer:
+        return audited(self._verdict(query), self._sample, self._deletions, sure=True)
+
+    def _verdict(self, query: Query) -> Answer:
+        sampled, rate, setup = Sampled(self._sample), self._sample.rate, self._setup
+        witness = sampled.cycle(odd=True)
+        if rate == 1:
+            return verdicts.decided(witness, query)
+        if witness:
+            return verdicts.refuted(witness, query)
+        if setup.promise.graph == "general":
+            whole = verdicts.more_memory(setup.budget_bytes / rate)
+            return verdicts.undecided(query, f"{whole}, or less with --graph planar")
+        risk = (1 - query.confidence) / 2
+        edges = sure_range(len(sampled.graph.u), rate, risk)[0]
+
+        def suffices(rate: float) -> bool:
+            return verdicts.miss_chance(query.parameters["epsilon"] * edges / 2, edges, rate) <= risk
+
+        if suffices(rate):
+            return verdicts.close_enough(query).assuming("graph=planar")
+        return verdicts.undecided(
+            query, verdicts.more_memory(setup.budget_bytes * verdicts.least_rate(suffices, rate) / rate)
+        )

@@ -1,0 +1,100 @@
+"""What a vertex sample tells a tester."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from processor.estimators.base import Answer, Query, Setup
+from processor.estimators.declared import checked
+from processor.estimators.ids import id_of
+from processor.estimators.properties import verdicts
+from processor.estimators.properties.witnesses import Sampled, Witness
+from processor.estimators.sampling.graph_sample import GraphSample, entry_room
+from processor.estimators.sampling.reading import Pieces, edge_count
+from processor.sketches.bounds import sure_range
+
+
+@dataclass(frozen=True)
+class Evidence:
+    samples: Mapping[str, GraphSample]
+    pieces: Pieces
+    query: Query
+    setup: Setup
+    main_bytes: int
+
+    @property
+    def rate(self) -> float:
+        return self.samples["induced"].rate
+
+    @property
+    def risk(self) -> float:
+        """Of each of the four things that a `true` rests on."""
+        return (1 - self.query.confidence) / 4
+
+    @cached_property
+    def sampled(self) -> Sampled:
+        return Sampled(self.samples["induced"])
+
+    def seen_vertices(self, risk: float) -> tuple[float, float]:
+        return sure_range(self.pieces.vertices, self.rate, risk)
+
+    def vertices(self, risk: float) -> tuple[float, float]:
+        low, high = self.seen_vertices(risk)
+        declared = self.query.declared_vertices or 0
+        return max(low, declared), max(high, declared)
+
+    @cached_property
+    def _edges_found(self) -> tuple[int, float]:
+        sample = self.samples["induced" if self.rate == 1 else "pairs"]
+        return edge_count(sample), sample.rate
+
+    def edges(self, risk: float) -> tuple[float, float]:
+        return sure_range(*self._edges_found, risk)
+
+    def far_edits(self) -> float:
+        """A far graph needs more edits than this."""
+        return float(self.query.parameters["epsilon"] * self.edges(self.risk)[0])
+
+    def unseen(self) -> float:
+        """The most vertices that may be declared and have no edge, which no sample shows."""
+        return max((self.query.declared_vertices or 0) - self.seen_vertices(self.risk)[0], 0)
+
+    def isolated_vertex(self) -> Witness | None:
+        declared, seen = self.query.declared_vertices or 0, self.seen_vertices(verdicts.FALSE_ALARM)[1]
+        if declared <= max(seen, 1):
+            return None
+        ids = self.setup.promise.id_range
+        if self.rate == 1 and ids:
+            keys = sorted(self.samples["induced"].keys_of(self.sampled.hashes).tolist())
+            key = next((key for key, found in enumerate(keys, ids[0]) if key != found), ids[0] + len(keys))
+            return {"kind": "component", "size": 1, "vertices": [id_of(key)]}
+        return {"kind": "count", "declared_vertices": declared, "seen_vertices_at_most": int(seen)}
+
+    def too_few_edges(self, needed: Callable[[float], float]) -> Witness | None:
+        vertices, edges = self.vertices(verdicts.FALSE_ALARM)[0], self.edges(verdicts.FALSE_ALARM)[1]
+        if edges >= needed(vertices):
+            return None
+        return {"kind": "count", "vertices_at_least": int(vertices), "edges_at_most": int(edges)}
+
+    def verdict(self, witness: Witness | None, suffices: Callable[[float], bool]) -> Answer:
+        """`suffices` says whether a sample at some rate that shows no witness rules out a far graph."""
+        query = self.query
+        if self.rate == 1:
+            answer = verdicts.decided(witness, query)
+        elif witness:
+            answer = verdicts.refuted(witness, query)
+        elif suffices(self.rate):
+            answer = verdicts.close_enough(query)
+        else:
+            answer = verdicts.undecided(
+                query, verdicts.more_memory(self._budget_for(verdicts.least_rate(suffices, self.rate)))
+            )
+        return checked(answer, self.seen_vertices(verdicts.FALSE_ALARM)[0], query.declared_vertices)
+
+    def _budget_for(self, rate: float) -> float:
+        main = self.samples["induced"]
+        vertices, edges = self.seen_vertices(self.risk)[1], self.edges(self.risk)[1]
+        whole = edges * main.edges.slot_bytes
+        entries = min(whole, rate * rate * whole + rate * vertices * main.summaries.slot_bytes)
+        # After deletions the graph is smaller than it once was, and the rate does not come back.
+        return self.setup.budget_bytes * max(entries / entry_room(self.main_bytes), rate / self.rate)

@@ -1,0 +1,132 @@
+"""The testers of Huang and Peng, "Dynamic graph stream algorithms in o(n) space", section 4.
+
+A graph is epsilon-far from a property if more than epsilon * m edges must change to give it that
+property. A far graph holds many small, disjoint witnesses, so a sample that shows none, and would
+most likely have, shows that the graph is close.
+"""
+
+from collections.abc import Callable
+
+from processor.estimators.base import Answer, Query
+from processor.estimators.components.census import Census
+from processor.estimators.properties.evidence import Evidence
+from processor.estimators.properties.verdicts import FALSE_ALARM, miss_chance
+from processor.estimators.properties.witnesses import Sampled, Witness
+from processor.sketches.bounds import sure_range
+
+
+def _disconnection(evidence: Evidence) -> Witness | None:
+    pieces = evidence.pieces
+    has_component = any(size < pieces.vertices for size in pieces.whole)
+    return (
+        (evidence.sampled.component() if has_component else None)
+        or evidence.isolated_vertex()
+        or evidence.too_few_edges(lambda vertices: vertices - 1)
+    )
+
+
+def _would_show(evidence: Evidence, sets: float) -> Callable[[float], bool]:
+    """Whether a sample would hold one of so many disjoint sets of vertices."""
+    vertices = evidence.seen_vertices(evidence.risk)[1]
+    return lambda rate: miss_chance(sets - evidence.unseen(), vertices, rate) <= evidence.risk
+
+
+def _too_small(evidence: Evidence, k: int) -> Witness | None:
+    vertices = evidence.vertices(FALSE_ALARM)[1]
+    return {"kind": "count", "vertices_at_most": int(vertices)} if vertices <= k else None
+
+
+def connected(evidence: Evidence) -> Answer:
+    """Theorem 5: a far graph has more than epsilon * m components."""
+    return evidence.verdict(_disconnection(evidence), _would_show(evidence, evidence.far_edits()))
+
+
+def edge_connected(evidence: Evidence) -> Answer:
+    """Theorem 6: a far graph has 2 * epsilon * m / k disjoint sets with fewer than k edges leaving each."""
+    k = evidence.query.parameters["k"]
+    witness = (
+        _too_small(evidence, k)
+        or _disconnection(evidence)
+        or evidence.sampled.edge_cut(k)
+        or evidence.too_few_edges(lambda vertices: vertices * k / 2)
+    )
+    return evidence.verdict(witness, _would_show(evidence, evidence.far_edits() * min(2 / k, 1)))
+
+
+def vertex_connected(evidence: Evidence) -> Answer:
+    """Theorem 7: a far graph has epsilon * m / 2k small sets with fewer than k neighbours each."""
+    k = evidence.query.parameters["k"]
+    witness = (
+        _too_small(evidence, k)
+        or _disconnection(evidence)
+        or evidence.sampled.vertex_cut(k, whole_graph=evidence.rate == 1)
+        or evidence.too_few_edges(lambda vertices: vertices * k / 2)
+    )
+    if k <= 2:
+        # One new edge for each leaf of the tree of blocks is enough, so a far graph has that many.
+        return evidence.verdict(witness, _would_show(evidence, evidence.far_edits()))
+    sets, vertices = (
+        evidence.far_edits() / (2 * k) - evidence.unseen(),
+        evidence.seen_vertices(evidence.risk)[1],
+    )
+
+    def suffices(rate: float) -> bool:
+        # As in the paper, a set is sure to show only if none of its neighbours is sampled.
+        hidden = 1 - (1 - rate) ** (k - 1)
+        return bool(sets > vertices) or miss_chance(sets / k, vertices / k, rate) + hidden <= evidence.risk
+
+    return evidence.verdict(witness, suffices)
+
+
+def cycle_free(evidence: Evidence) -> Answer:
+    """Theorem 8: exactly m - n + components edges must go, so counting components decides."""
+    pieces, risk = evidence.pieces, evidence.risk
+    witness = evidence.sampled.cycle(odd=False)
+    if evidence.rate == 1:
+        return evidence.verdict(witness, lambda rate: True)
+    edges, vertices = evidence.edges(FALSE_ALARM)[0], evidence.seen_vertices(FALSE_ALARM)[1]
+    sizes = [size for size in pieces.whole if size <= 32]
+    components = sum(
+        sure_range(pieces.whole[size], evidence.rate**size, FALSE_ALARM / 32)[0] for size in sizes
+    )
+    if not witness and edges > vertices - components:
+        counts = {"edges_at_least": edges, "vertices_at_most": vertices, "components_at_least": components}
+        witness = {"kind": "count", **{name: int(count) for name, count in counts.items()}}
+
+    def suffices(rate: float) -> bool:
+        # What the sample would hold at another rate, if this one is typical.
+        growth, query = rate / evidence.rate, Query("components", 1 - risk)
+        whole = {size: round(pieces.whole[size] * growth**size) for size in sizes}
+        census = Census.of_vertex_sample(whole, round(pieces.vertices * growth), rate, query)
+        low, high = evidence.edges(risk)
+        noise = (high - low) / 2 / growth**0.5
+        excess = (
+            (low + high) / 2 + noise - evidence.seen_vertices(risk)[0] + census.answer(query).count().high
+        )
+        return bool(excess <= evidence.far_edits())
+
+    return evidence.verdict(witness, suffices)
+
+
+def eulerian(evidence: Evidence) -> Answer:
+    """Section 4.5: connected, with at most two vertices of odd degree, so one trail covers every edge."""
+    stars = evidence.sampled if evidence.rate == 1 else Sampled(evidence.samples["stars"])
+    odd = stars.odd_vertices()
+    witness = _disconnection(evidence) or (stars.witness("odd-degrees", odd[:3]) if len(odd) > 2 else None)
+
+    def suffices(rate: float) -> bool:
+        # One edit mends an odd vertex or joins a component.
+        star_rate = min(evidence.samples["stars"].rate * rate / evidence.rate, 1)
+        odd_at_most = sure_range(len(odd), star_rate, evidence.risk)[1]
+        return _would_show(evidence, evidence.far_edits() - odd_at_most)(rate)
+
+    return evidence.verdict(witness, suffices)
+
+
+TESTERS: dict[str, Callable[[Evidence], Answer]] = {
+    "connected": connected,
+    "edge-connected": edge_connected,
+    "vertex-connected": vertex_connected,
+    "cycle-free": cycle_free,
+    "eulerian": eulerian,
+}

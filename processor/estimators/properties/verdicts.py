@@ -1,0 +1,52 @@
+"""The three things that a tester can say."""
+
+from collections.abc import Callable
+from math import exp, log
+from typing import Any
+
+from processor.estimators.base import Answer, Query
+from processor.units import format_size
+
+# The chance that a count alone condemns a graph that has the property.
+FALSE_ALARM = 1e-9
+
+
+def decided(witness: dict[str, Any] | None, query: Query) -> Answer:
+    """With the whole graph in hand."""
+    return Answer.exactly(witness is None, **_detail(query, witness))
+
+
+def refuted(witness: dict[str, Any], query: Query) -> Answer:
+    return Answer(False, False, False, 0.0, detail=_detail(query, witness))
+
+
+def close_enough(query: Query) -> Answer:
+    return Answer(True, True, True, 0.0, detail=_detail(query))
+
+
+def undecided(query: Query, advice: str) -> Answer:
+    epsilon = query.parameters["epsilon"]
+    warning = f"no witness was found, but the budget cannot rule out epsilon={epsilon:g}; {advice}"
+    return Answer(None, False, True, None, warnings=(warning,), detail=_detail(query))
+
+
+def more_memory(enough_bytes: float) -> str:
+    return f"about {format_size(2 ** max(int(1.2 * enough_bytes).bit_length(), 14))} for this metric could"
+
+
+def miss_chance(sets: float, items: float, rate: float) -> float:
+    """That none of so many disjoint sets, of `items` in all, is wholly sampled. Equal sizes are the worst."""
+    if sets > items:
+        return 0  # they cannot exist
+    return exp(-sets * exp(log(rate) * items / sets)) if sets > 0 else 1
+
+
+def least_rate(suffices: Callable[[float], bool], rate: float) -> float:
+    while rate < 1 and not suffices(rate):
+        rate *= 1.05
+    return min(rate, 1)
+
+
+def _detail(query: Query, witness: dict[str, Any] | None = None) -> dict[str, Any]:
+    detail = {key: value for key, value in query.parameters.items() if key != "rate"}
+    return detail | ({"witness": witness} if witness else {})

@@ -1,0 +1,92 @@
+"""What a GraphSample holds."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processor.estimators.base import Answer, Setup, State
+from processor.estimators.ids import id_of
+from processor.estimators.sampling.graph_sample import GraphSample, Rule
+from processor.sketches.hash_sample import HashSample
+from processor.sketches.union_find import UnionFind
+
+MATCHED_DELETIONS = "each deletion undoes an insertion"
+UNMATCHED = "was deleted more often than it was inserted"
+Hashes = NDArray[np.uint64]
+
+
+def new_sample(
+    rule: Rule, setup: Setup, budget_bytes: int, state: State | None = None, sparsity: int = 0
+) -> GraphSample:
+    rate = min(setup.values("rate"), default=1)
+    return GraphSample(
+        rule, budget_bytes, setup.seed, setup.promise.stream == "dynamic", sparsity, rate, state
+    )
+
+
+def live_pairs(sample: GraphSample) -> Iterator[tuple[Hashes, Hashes]]:
+    """The two ends of its live edges and self-loops, a few at a time."""
+    for chunk in sample.edges.chunks():
+        live = chunk["count"] > 0
+        yield chunk["first"][live], chunk["words"][live, 0]
+
+
+def edge_count(sample: GraphSample) -> int:
+    return sum(int(np.count_nonzero(a != b)) for a, b in live_pairs(sample))
+
+
+@dataclass(frozen=True)
+class Pieces:
+    vertices: int  # sampled and live
+    whole: dict[int, int]  # how many whole components of the graph the sample holds, by size
+
+
+def link_sample(sample: GraphSample) -> UnionFind:
+    """Joins the sampled vertices by their edges. Those with an edge out of the sample join the key 0."""
+    rough = HashSample(64 << 10, 0)
+    for ends in _links(sample):
+        for end in ends:
+            rough.add(end)
+    # Sized at once, since growing would take half as much memory again.
+    most = 2 * sample.edges.used + sample.summaries.used + 1
+    sets = UnionFind.holding(min(int(1.5 * rough.count / rough.rate), most))
+    for a, b in _links(sample):
+        if sets.link(a, b) < len(a):
+            raise AssertionError("the vertices were undercounted by a third")
+    return sets
+
+
+def _links(sample: GraphSample) -> Iterator[tuple[Hashes, Hashes]]:
+    yield from live_pairs(sample)
+    for chunk in sample.summaries.chunks():
+        yield chunk["first"].copy(), np.zeros(len(chunk), np.uint64)
+
+
+def pieces_of(sample: GraphSample) -> Pieces:
+    """The zero test: a connected piece with no edge out of the sample is a whole component."""
+    sets = link_sample(sample)
+    outside = sets.size_of(0)
+    whole = Counter(sets.sizes())
+    whole[outside] -= 1
+    return Pieces(sets.used - bool(outside), dict(+whole))
+
+
+def audited(answer: Answer, sample: GraphSample, deletions: bool, sure: bool) -> Answer:
+    """Reports deletions that undo nothing. Unless the answer is `sure`, it assumes that there are none."""
+    if not deletions:
+        return answer
+    answer = answer if sure else answer.assuming(MATCHED_DELETIONS)
+    for table, what in ((sample.edges, "the edge {} {}"), (sample.summaries, "an edge of the vertex {}")):
+        for chunk in table.chunks():
+            if len(unmatched := chunk[chunk["count"] < 0]):
+                ends = [unmatched[0]["first"], *unmatched[0]["words"][: table is sample.edges]]
+                named = what.format(*map(id_of, sorted(sample.keys_of(ends).tolist())))
+                return answer.warning(unmatched_deletion(named))
+    return answer.warning(unmatched_deletion("an edge")) if sample.total < 0 else answer
+
+
+def unmatched_deletion(what: str) -> str:
+    return f"{what} {UNMATCHED}; is the start of the stream missing?"

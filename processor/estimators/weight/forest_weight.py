@@ -1,0 +1,164 @@
+"""The weight of a minimum spanning forest, by any components method.
+
+While the edges fit, it keeps them and runs Kruskal's algorithm. After that they move to a ladder of
+components estimators.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import fsum
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processor.estimators.base import Answer, Edges, Estimator, Needs, Query, Setup, State
+from processor.estimators.components.agm import Agm
+from processor.estimators.components.fragments import Fragments
+from processor.estimators.ids import id_of
+from processor.estimators.request import Request
+from processor.estimators.sampling.reading import unmatched_deletion
+from processor.estimators.sampling.vertex_sample import VertexSample
+from processor.estimators.weight.classes import WeightClass, fitted
+from processor.estimators.weight.ladder import Ladder
+from processor.estimators.weight.weighted_edges import WeightedEdges
+from processor.sketches.sum_table import CHUNK
+from processor.sketches.union_find import UnionFind
+
+_CLASSES = 6
+_LEVEL_BYTES = 4096
+# Pruning that frees less than this would have to run again too soon.
+_WORTH_PRUNING = 0.75
+_NO_WEIGHTS = "every weight is 1; if the input has weights, name them with --columns weight=.."
+_GUESSED = "a deletion gave none of its edge's several weights, so the heaviest was removed"
+
+
+class _ForestWeight(Estimator):
+    metrics = ("mst-weight",)
+    level: ClassVar[type[Estimator]]
+    prunes: ClassVar[bool] = False  # whether it may forget an edge that closes a cycle
+
+    def __init__(self, setup: Setup, state: State | None = None) -> None:
+        self._setup = setup
+        self._classes = max(setup.values("classes"), default=min(setup.array_bytes // _LEVEL_BYTES, _CLASSES))
+        self._held: WeightedEdges | Ladder
+        if state and "levels" in state:
+            classes = [WeightClass(*fields) for fields in state["classes"]]
+            self._held = Ladder(self._new_level, self._classes, classes, state["levels"])
+        else:
+            self._held = WeightedEdges(
+                setup.roomy_bytes, setup.seed, setup.promise.stream == "dynamic", **(state or {})
+            )
+
+    def _new_level(self, state: State | None) -> Estimator:
+        return self.level(replace(self._setup, budget_bytes=self._setup.array_bytes // self._classes), state)
+
+    @classmethod
+    def min_bytes(cls, requests: Sequence[Request]) -> int:
+        return _LEVEL_BYTES * (1 + max(request.with_defaults()["classes"] or 2 for request in requests))
+
+    @classmethod
+    def capacity(cls, setup: Setup) -> str:
+        most = WeightedEdges(setup.roomy_bytes, 0, False).most
+        exact = f"a forest of {int(_WORTH_PRUNING * most):,} edges" if cls.prunes else f"{most:,} live edges"
+        return f"exact up to {exact}, then {cls(setup)._classes} classes of weights"
+
+    def update(self, edges: Edges) -> None:
+        weight = np.ones(len(edges.u)) if edges.weight is None else edges.weight + 0.0  # no negative zero
+        self._add(
+            edges.u, edges.v, weight, np.ones(len(weight), np.int8) if edges.sign is None else edges.sign
+        )
+
+    def _add(self, *columns: NDArray[Any]) -> None:
+        while isinstance(held := self._held, WeightedEdges):
+            taken = held.add(*columns)
+            columns = tuple(column[taken:] for column in columns)
+            if held.table.used <= held.most:
+                return
+            if self.prunes:
+                held.keep(_forest(*held.columns()).view(np.uint8))
+            if held.table.used > _WORTH_PRUNING * held.most:
+                entries = held.columns()
+                self._held = Ladder(self._new_level, self._classes, fitted(entries[2], self._classes))
+                del held
+                self._add_entries(*entries)
+        held.add(*columns)
+
+    def _add_entries(self, *entries: NDArray[Any]) -> None:
+        for columns in _as_events(*entries):
+            self._add(*columns)
+
+    def estimate(self, query: Query) -> Answer:
+        held = self._held
+        if isinstance(held, Ladder):
+            unweighted = all(each.low == each.high == 1 for each in held.classes)
+            return held.estimate(query.confidence).warning(*[_NO_WEIGHTS] * unweighted)
+        u, v, weight, count = held.columns()
+        warnings = [_NO_WEIGHTS] * bool(len(weight) and (weight == 1).all()) + [_GUESSED] * held.guessed
+        for row in np.flatnonzero(count < 0)[:1]:
+            warnings.append(
+                unmatched_deletion("the edge {} {}".format(*map(id_of, sorted([int(u[row]), int(v[row])]))))
+            )
+        return Answer.exactly(fsum(weight[_forest(u, v, weight, count)])).warning(*warnings)
+
+    def state(self) -> State:
+        held = self._held
+        if isinstance(held, WeightedEdges):
+            return {"table": held.table.array, "guessed": held.guessed}
+        classes = [list(vars(each).values()) for each in held.classes]
+        return {"classes": classes, "levels": [level.state() for level in held.levels]}
+
+    def merge_obstacle(self, other: Self) -> str | None:
+        if isinstance(self._held, Ladder) and isinstance(other._held, Ladder):
+            return self._held.levels[-1].merge_obstacle(other._held.levels[-1])
+        return None
+
+    def merge(self, other: Self) -> None:
+        ours, theirs = self._held, other._held
+        if isinstance(theirs, WeightedEdges):
+            self._add_entries(*theirs.columns())
+        elif isinstance(ours, WeightedEdges):
+            self._held = theirs.copy()
+            self._add_entries(*ours.columns())
+        else:
+            ours.merge(theirs)
+
+
+def _forest(
+    u: NDArray[np.uint64], v: NDArray[np.uint64], weight: NDArray[np.float64], count: NDArray[np.int32]
+) -> NDArray[np.bool_]:
+    """Marks the rows of a minimum spanning forest."""
+    order = np.argsort(weight, kind="stable")
+    sets, marks = UnionFind.holding(2 * len(u)), np.zeros(len(u), bool)
+    for start in range(0, len(order), CHUNK):
+        rows = order[start : start + CHUNK]
+        rows = rows[count[rows] > 0]
+        marks[rows] = sets.spanning(u[rows], v[rows])
+    return marks
+
+
+def _as_events(*entries: NDArray[Any]) -> Iterator[tuple[NDArray[Any], ...]]:
+    """In strides, since rows in slot order would pile up at one end of another table."""
+    stride = len(entries[0]) // CHUNK + 1
+    for start in range(stride):
+        rows = np.random.default_rng(0).permutation(np.arange(start, len(entries[0]), stride))
+        u, v, weight, count = (column[rows] for column in entries)
+        while len(count):
+            sign = np.clip(count, -127, 127)
+            yield u, v, weight, sign.astype(np.int8)
+            u, v, weight, count = (column[count != sign] for column in (u, v, weight, count - sign))
+
+
+class FragmentsWeight(_ForestWeight):
+    name, method, level, prunes = "fragments-weight", Fragments.method, Fragments, True
+    needs = Needs(weights=True)
+
+
+class VertexSampleWeight(_ForestWeight):
+    name, method, level, parameters = "vertex-sample-weight", VertexSample.method, VertexSample, ("rate",)
+    needs = Needs(deletions=True, weights=True)
+
+
+class AgmWeight(_ForestWeight):
+    name, method, level = "agm-weight", Agm.method, Agm
+    needs = Needs(deletions=True, weights=True)
