@@ -19,9 +19,11 @@ lint: $(VENV)/built $(VENV)/tools
 	$(VENV)/bin/lint-imports
 
 bench: $(VENV)/built $(VENV)/tools
+	$(PIP) networkit
 	$(VENV)/bin/python -m tests.benchmarks
 
 fuzz: $(VENV)/built $(VENV)/tools
+	$(PIP) atheris
 	tests/fuzz/run $(VENV)/bin/python
 
 clean:

@@ -12,6 +12,7 @@ cdef extern from *:
 cdef enum Kind:
     ABSENT  # the record has no such field
     BLANK  # empty or null
+    UNSET  # an optional field that a JSON event gives as null
     TEXT
     LITERAL  # a JSON number, still as text
     WHOLE  # `whole` holds it

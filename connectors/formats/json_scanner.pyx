@@ -11,7 +11,8 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp
 
 from connectors.formats.cells cimport (
-    ABSENT, BLANK, LITERAL, OTHER, ROLE_COUNT, TEXT, WHOLE, Cell, U, V, is_digit, lower, plain_integer,
+    ABSENT, BLANK, LITERAL, OTHER, ROLE_COUNT, TEXT, UNSET, WEIGHT, WHOLE, Cell, U, V, is_digit, lower,
+    plain_integer,
 )
 from connectors.formats.rows cimport Rows
 from connectors.formats.scanner cimport BAD, DONE, UNFINISHED, Outcome, Scanner, is_bom, place_of
@@ -161,8 +162,10 @@ cdef class JsonScanner(Scanner):
         cells[<int>U], cells[<int>V] = self.found[slot], self.found[slot + 1]
         for role in range(3):
             cells[2 + role] = self.found[role]
-            if not (self.filled >> role) & 1 or self.found[role].kind == BLANK:
+            if not (self.filled >> role) & 1:
                 cells[2 + role].kind = ABSENT
+            elif self.found[role].kind == BLANK:
+                cells[2 + role].kind = UNSET if 2 + role == <int>WEIGHT else ABSENT
         return self.rows.add(cells, place_of(self))
 
     # Each reader below returns whether it read a value. If not, `at` is at the fault or the end.

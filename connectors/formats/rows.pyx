@@ -14,8 +14,8 @@ from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy
 
 from connectors.formats.cells cimport (
-    ABSENT, BLANK, INTEGER, LITERAL, OP, OTHER, REAL, ROUNDED, TEXT, TIME, WEIGHT, WHOLE, WORD, Id, U, V,
-    is_digit, is_one_of, read_id, read_number, read_sign, read_time,
+    ABSENT, BLANK, INTEGER, LITERAL, OP, OTHER, REAL, ROUNDED, TEXT, TIME, UNSET, WEIGHT, WHOLE, WORD, Id,
+    U, V, is_digit, is_one_of, read_id, read_number, read_sign, read_time,
 )
 
 DOUBTS = (
@@ -23,6 +23,8 @@ DOUBTS = (
                     "have merged; export the ids as text"),
     ("null-word", "{} is read as an id; if it means that there is no vertex, leave the field empty"),
     ("stray-word", "{} is read as an id, among ids that were all integers"),
+    ("total-row", "{} is read as a vertex with no edge; if that row sums the others, remove it"),
+    ("null-weight", "an edge has a weight of null or NaN, which is read as 1"),
 )
 
 
@@ -123,11 +125,26 @@ cdef class Rows:
             return True
         if lone:
             self.v[at] = self.u[at]
+            if cells[<int>U].kind == TEXT and is_one_of(cells + <int>U, "total totals subtotal sum "):
+                self.doubt(TOTAL_ROW, cells + <int>U, place)
         elif self.key_of(cells + <int>V, place, self.v + at):
             return True
+        if cells[<int>OP].kind != ABSENT:
+            reason = read_sign(cells + <int>OP, &sign)
+            if reason:
+                return self.fail(reason, cells + <int>OP)
+            if sign < 0 and not self.deletions:
+                return self.fail("a deletion needs --stream dynamic", NULL)
+            self.has_deletion |= sign < 0
         if self.reads_weight:
             self.weight[at] = 1
-            if cells[<int>WEIGHT].kind != ABSENT and not (lone and cells[<int>WEIGHT].kind == BLANK):
+            if cells[<int>WEIGHT].kind == UNSET:
+                if not lone and sign > 0:
+                    self.doubt(NULL_WEIGHT, NULL, place)
+            elif cells[<int>WEIGHT].kind == BLANK:
+                if not lone and sign > 0:
+                    return self.fail("the weight is empty, not a finite number", NULL)
+            elif cells[<int>WEIGHT].kind != ABSENT:
                 reason = read_number(cells + <int>WEIGHT, self.decimal_comma, self.weight + at)
                 if reason:
                     return self.fail(reason, cells + <int>WEIGHT)
@@ -143,13 +160,6 @@ cdef class Rows:
                 self.has_time = True
             elif self.needs_time:
                 return self.fail("--window needs a time in every event; name it with --columns time=..", NULL)
-        if cells[<int>OP].kind != ABSENT:
-            reason = read_sign(cells + <int>OP, &sign)
-            if reason:
-                return self.fail(reason, cells + <int>OP)
-            if sign < 0 and not self.deletions:
-                return self.fail("a deletion needs --stream dynamic", NULL)
-            self.has_deletion |= sign < 0
         self.sign[at], self.place[at] = sign, place
         self.count += 1
         return False

@@ -23,10 +23,10 @@ class Decoded:
     declared: int | None = None
 
     def add(self, delivery):
-        batch = delivery.batch
+        batch, names = delivery.batch, delivery.batch.names
 
         def text(key):
-            return batch.names[key].decode(errors="surrogateescape") if key >> 63 else str(key)
+            return names[key].decode(errors="surrogateescape") if key in names else str(key)
 
         self.edges += zip(map(text, batch.u.tolist()), map(text, batch.v.tolist()), strict=True)
         self.weights += [1.0] * len(batch) if batch.weight is None else batch.weight.tolist()

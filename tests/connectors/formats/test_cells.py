@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from connectors.formats.columns import add_columns
 from connectors.formats.rows import Rows
-from tests.support.decoding import options_of
+from tests.support.decoding import decode, options_of
 
 MASK = 2**64 - 1
 
@@ -105,3 +105,19 @@ def test_an_unclear_time_is_refused(text):
 @pytest.mark.parametrize("pair", ["insert/delete", "add/remove", "+/-", "1/-1", "+1/-1.0", "UP/down", "A/R"])
 def test_operations(pair):
     assert [read("op", word) for word in pair.split("/")] == [1, -1]
+
+
+def test_only_an_inserted_edge_needs_its_weight():
+    decoded = decode("u,v,weight,op\na,b,,delete\nc,,,add\na,b,,add\n")
+    assert (decoded.edges, decoded.notices) == ([("a", "b"), ("c", "c")], {})
+    assert ["line 4" in reject for reject in decoded.rejects] == [True]
+
+
+@pytest.mark.parametrize("word", ["null", "NaN"])
+def test_a_null_weight_counts_as_one_with_a_warning(word):
+    decoded = decode(f'{{"u": 1, "v": 2, "weight": {word}}}')
+    assert (decoded.weights, list(decoded.notices)) == ([1], ["null-weight"])
+
+
+def test_a_spreadsheets_total_row_gives_a_warning():
+    assert "'Total'" in decode("source,target,weight\na,b,2\nTotal,,2\n").notices["total-row"]

@@ -1,0 +1,122 @@
+"""For each parser, some valid inputs to mutate, and what must hold of any input.
+
+An input's first four bytes choose the options and the cuts. Only InputError may escape a parser.
+"""
+
+import bz2
+import gzip
+import json
+import lzma
+import struct
+from contextlib import suppress
+from dataclasses import dataclass
+
+import msgpack
+
+from connectors.errors import InputError
+from connectors.formats.unwrap import zstd
+from tests.support.decoding import decode, decode_messages
+
+OPTIONS = [
+    {},
+    {"copying": False, "deletions": False},
+    {"columns": "u=1,v=2,weight=3,time=4,op=5"},
+    {"columns": "u=a.id,v=b.2,time=t"},
+    {"needs_weight": True, "needs_time": True},
+    {"header": True},
+    {"header": False, "id_range": (1, 9)},
+    {"encoding": "cp1252"},
+]
+SEPARATOR = b"\xff\xff"
+
+
+@dataclass(frozen=True)
+class Stream:
+    """`head` is enough to settle the format. After it, cuts must change nothing."""
+
+    format: str
+    head: bytes
+    bodies: tuple[bytes, ...]
+
+    def seeds(self):
+        bodies = [(0x80, body) for body in self.bodies] + [(0, self.head + body) for body in self.bodies]
+        return [bytes([mode | at, 3, 9, 40]) + data for mode, data in bodies for at in range(len(OPTIONS))]
+
+    def check(self, mode, cuts, data):
+        options = OPTIONS[mode % len(OPTIONS)] | {"format": self.format if mode & 0x40 else "auto"}
+        if not mode & 0x80:
+            outcome(data, cuts, **options)
+            return
+        cuts = [len(self.head) + cut for cut in (0, *cuts)]
+        whole = outcome(self.head + data, cuts[:1], format=self.format)
+        assert outcome(self.head + data, cuts, format=self.format) == whole
+
+
+class Messages:
+    def seeds(self):
+        messages = [*JSON, CHANGE, b"\0\0\0\0\1" + JSON[0], *MSGPACK, PACKED, b"a b 1 2 +", b"a,b"]
+        bodies = [*messages, SEPARATOR.join(messages)]
+        return [bytes([at, 0, 0, 0]) + body for body in bodies for at in range(len(OPTIONS))]
+
+    def check(self, mode, cuts, data):
+        form = ("auto", "json", "debezium", "msgpack", "text")[cuts[0] % 5]
+        messages = [message or None for message in data.split(SEPARATOR)]
+        decoded = decode_messages(messages, format=form, **OPTIONS[mode % len(OPTIONS)])
+        assert len(decoded.rejects) <= len(messages)
+
+
+class Wrapped:
+    def seeds(self):
+        text = "src,dst\né,2\n" * 3
+        codecs = (gzip.compress, bz2.compress, lzma.compress, zstd.compress)
+        bodies = [compress(text.encode()) * 2 for compress in codecs]
+        bodies += [text.encode(encoding) for encoding in ("utf-16", "utf-16-be", "utf-32", "utf-8-sig")]
+        return [bytes([0, 3, 9, 40]) + body for body in bodies]
+
+    def check(self, mode, cuts, data):
+        options = OPTIONS[mode % len(OPTIONS)] | {"settle": False}
+        assert outcome(data, cuts, **options) == outcome(data, [], **options)
+
+
+def outcome(data, cuts, settle=True, **options):
+    with suppress(InputError):
+        return decode(data, cuts, settle=settle, **options)
+
+
+EVENT = {"u": "é\n", "v": 7.0, "weight": -2.5e3, "op": "delete", "time": "2026-01-01T00:00:00.5+01:00"}
+VALUES = [EVENT, [[1, 2], ["a", None]], {"a": {"id": 2**64 - 1}, "b": [0, "x"], "t": 17e8, "n": [True, {}]}]
+JSON = tuple(json.dumps(value).encode() + b"\n" for value in VALUES)
+MSGPACK = tuple(map(msgpack.packb, VALUES))
+ROW = {"src": 1, "dst": "b", "weight": 2}
+CHANGE = json.dumps({"payload": {"before": ROW, "after": ROW, "op": "u", "source": {"ts_ms": 1}}}).encode()
+PACKED = msgpack.packb(
+    {
+        "packed": 1,
+        "u": {"type": "i16", "data": b"\1\0\2\0"},
+        "v": ["a", None],
+        "weight": {"type": "f32", "data": bytes(8)},
+        "time": [1, "2026-01-01"],
+        "op": {"type": "i8", "data": b"\1\xff"},
+    }
+)
+TABLES = (
+    b'"a ""b""",7.0,1.5,2026-01-01T00:00:00Z,delete\r\n# note\n\n3,,,,\n',
+    b'sep=;\nA title\n\nsrc;dst;weight\n"x\ny";2;1,5\n',
+    b"1\t2\t3\t1700000000\t+\n007 8 -1e3 1700000000.5 R\n",
+)
+TARGETS = {
+    "delimited": Stream("csv", b"u,v,weight,time,op\n1,2,3,4,+\n", TABLES),
+    "json": Stream("json", b'{"u": 1, "v": 2}\n', (*JSON, b"[" + b",".join(JSON) + b"]")),
+    "debezium": Stream("debezium", CHANGE + b"\n", (CHANGE + b"\nnull\n",)),
+    "msgpack": Stream("msgpack", MSGPACK[0], MSGPACK),
+    "packed": Stream("packed", PACKED, (PACKED,)),
+    "mtx": Stream(
+        "mtx", b"%%MatrixMarket matrix coordinate real symmetric\n% c\n9 9 2\n1 2 1\n", (b"3 1 -2.5\n",)
+    ),
+    "dimacs": Stream("dimacs", b"c x\np sp 9 2\na 1 2 3\n", (b"n 1 s\na 2 3 4\ne 4 5\n",)),
+    "konect": Stream("auto", b"% bip dynamic\n% 2 3 3\n1 2 +1 5\n", (b"1 2 -1 1700000000\n",)),
+    "metis": Stream("metis", b"% x\n4 2 111 2\n1 1 1 2 5\n", (b"1 1 1 1 5 3 2\n1 1 1 2 2\n1 1 1\n",)),
+    "zeppelin": Stream("zeppelin", struct.pack("<IQBII", 9, 2, 0, 1, 2), (struct.pack("<BII", 1, 1, 2),)),
+    "messages": Messages(),
+    "wrapped": Wrapped(),
+}
