@@ -6,6 +6,7 @@ import random
 import time
 from collections import defaultdict
 from datetime import datetime
+from itertools import groupby
 from pathlib import Path
 
 import networkx as nx
@@ -13,8 +14,10 @@ import pytest
 
 from tests.support import graphs
 from tests.support.accuracy import measure
-from tests.support.command import counts, records_in
+from tests.support.command import counts, last_values, records_in
+from tests.support.events import Events
 from tests.support.samples import counts_of
+from tests.support.truth import TRUTH
 
 pytestmark = pytest.mark.skipif(
     not graphs.PUBLIC.exists(), reason="the public graphs are not beside the checkout"
@@ -57,6 +60,34 @@ def test_components_from_four_bytes_a_vertex(name):
     assert found.median_error <= 0.04
     assert found.coverage >= 0.9
     assert found.widest <= 0.05
+
+
+@pytest.mark.parametrize("method", ["fragments", "vertex-sample", "agm"])
+@pytest.mark.parametrize("name", ["rome99.gr", "cal.cedge"])
+def test_forest_weight_is_exact(edgegauge, name, method):
+    run = ["run", graphs.PUBLIC / name, *ANSWERS[name]["flags"], "-m", f"mst-weight:{method}"]
+    (record,) = edgegauge(*run).records
+    assert record["exact"]
+    assert record["value"] == pytest.approx(ANSWERS[name]["answers"]["mst-weight"], abs=1e-4)
+
+
+def test_forest_weight_from_four_bytes_a_vertex():
+    found = measure("mst-weight", *graphs.weighted_he191(), 4, seeds=10)
+    assert found.median_error <= 0.03
+    assert found.coverage >= 0.9
+    assert found.widest <= 1
+
+
+def test_every_metric_at_every_thousandth_contact(edgegauge):
+    name = "Haggle3-Infocom5.csv"
+    rows = [line.split() for line in (graphs.PUBLIC / name).read_text().splitlines()]
+    events = Events.of([row[2:4] for row in rows], signs=[1 if row[4] == "up" else -1 for row in rows])
+    run = ["run", graphs.PUBLIC / name, *ANSWERS[name]["flags"], "--every", "1000", "-m", ",".join(TRUTH)]
+    records = edgegauge(*run).records
+    assert {record["events"] for record in records} == {*range(1000, len(rows), 1000), len(rows)}
+    for count, emitted in groupby(records, lambda record: record["events"]):
+        graph = events[:count].graph()
+        assert last_values(emitted) == {metric: truth(graph) for metric, truth in TRUTH.items()}
 
 
 @pytest.fixture

@@ -9,7 +9,13 @@ from tempfile import TemporaryDirectory
 
 from tests.benchmarks import accuracy, speed
 
-BENCHMARKS = {"files": speed.files, "kafka": speed.kafka, "memory": speed.memory, "accuracy": accuracy.report}
+BENCHMARKS = {
+    "files": speed.files,
+    "dynamic": speed.dynamic,
+    "kafka": speed.kafka,
+    "memory": speed.memory,
+    "accuracy": accuracy.report,
+}
 
 cpu_info = Path("/proc/cpuinfo")
 model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None

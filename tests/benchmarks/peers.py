@@ -19,6 +19,22 @@ def pyarrow_scipy(path):
     return count - (size - seen.sum())
 
 
+def networkit_dynamic(path):
+    """Every id up to the highest must have an edge in the end."""
+    import networkit
+    import numpy as np
+
+    events = np.loadtxt(path, np.int64)
+    graph = networkit.Graph(int(events[:, :2].max()) + 1)
+    components = networkit.components.DynConnectedComponents(graph)
+    components.run()
+    kinds, event = networkit.dynamics.GraphEventType, networkit.dynamics.GraphEvent
+    for u, v, sign in events.tolist():
+        (graph.addEdge if sign > 0 else graph.removeEdge)(u, v)
+        components.update(event(kinds.EDGE_ADDITION if sign > 0 else kinds.EDGE_REMOVAL, u, v, 1))
+    return components.numberOfComponents()
+
+
 def json_loop(path):
     import json
 

@@ -5,7 +5,9 @@ import subprocess
 import numpy as np
 
 from tests.benchmarks.process import EDGEGAUGE, PEER, timed
+from tests.support import graphs
 from tests.support.broker import Broker
+from tests.support.events import Events
 
 EDGES, IDS = 20_000_000, 5_000_000
 MESSAGES = 5_000_000
@@ -47,6 +49,27 @@ def files(folder):
     report("JSON Lines: a json.loads loop", timed(*PEER, "json_loop", lines, repeats=1), EDGES, lines)
 
 
+def dynamic(folder):
+    options = ["--stream", "dynamic", "--columns", "op=3"]
+    text = write_edges(folder / "edges.txt")
+    report("insert stream: components", components(text), EDGES, text)
+    overflowing = timed(*EDGEGAUGE, "run", text, "-m", "components", *options[:2])
+    report("the same as a dynamic stream, sampled", overflowing, EDGES, text)
+    # NetworKit's time grows with the square of the graph, so it gets only the small one.
+    for vertices in (9_000_000, 100_000):
+        edges = graphs.shuffled(np.unique(graphs.clusters(vertices), axis=0))
+        events = Events.of(edges).with_noise(0.5)
+        events = events[events.u != events.v]
+        rows = np.column_stack([events.u, events.v, events.sign])
+        path = graphs.write_text(folder / "dynamic.txt", rows, "%d %d %d\n")
+        ours = components(path, *options)
+        assert ours.record["value"] == graphs.truth(edges)["components"]
+        report(f"{len(events):,} insertions and deletions", ours, len(events), path)
+    peer = timed(*PEER, "networkit_dynamic", path, repeats=1)
+    assert int(peer.output) == ours.record["value"]
+    report("the same by NetworKit", peer, len(events), path)
+
+
 def kafka(folder):
     text, short = write_edges(folder / "edges.txt"), write_edges(folder / "short.txt", edges=MESSAGES)
     with Broker(folder) as broker:
@@ -79,9 +102,13 @@ def memory(folder):
             (256, []),
             (256, ["-m", "components"]),
             (256, ["-m", "edges"]),
+            (256, ["-m", "mst-weight"]),
+            (256, ["-m", "components:vertex-sample"]),
+            (256, ["-m", "vertex-connected"]),
+            (256, ["-m", "bipartite"]),
         ):
             state = folder / f"state-{source.name}-{mib}-{metrics[-1:]}"
             options = ["--memory", f"{mib}MiB", "--state", state, "--every", "2s", "--keep", "1", *metrics]
             peak = timed(*EDGEGAUGE, "run", source, *options, repeats=1).peak_mib
-            run = f"{source.name:12} --memory {mib:3}MiB {' '.join(metrics):14}"
+            run = f"{source.name:12} --memory {mib:3}MiB {' '.join(metrics):28}"
             print(f"{run} {peak:4.0f} MiB of {120 + 2 * mib}", flush=True)

@@ -69,6 +69,24 @@ def test_codecs_transactions_and_tombstones(broker, edgegauge):
     assert (outcome.counts, outcome.records[0]["positions"]) == ((7, 5, 2), {f"{topic}/0": 205})
 
 
+def test_a_debezium_topic_measures_the_table_as_it_stands(broker, edgegauge):
+    chance, table, messages = random.Random(0), {}, [[], [], []]
+    for _ in range(3000):
+        key = chance.randrange(600)
+        before = table.pop(key, None)
+        if not before or chance.random() < 0.6:
+            table[key] = {"id": key, "src": chance.randrange(1, 900), "dst": chance.randrange(1, 900)}
+        op = "c" if not before else "u" if key in table else "d"
+        change = {"schema": {}, "payload": {"before": before, "after": table.get(key), "op": op}}
+        messages[key % 3] += events(change) + [None] * (op == "d")
+    topic = broker.new_topic(3)
+    for partition, values in enumerate(messages):
+        broker.produce(topic, values, partition)
+    outcome = edgegauge("run", broker.url(topic), "--until-end", "--stream", "dynamic")
+    assert outcome.counts == expected_counts(np.array([[row["src"], row["dst"]] for row in table.values()]))
+    assert [(record["rejected"], record["warnings"]) for record in outcome.records] == [(0, [])] * 3
+
+
 def test_bad_messages_are_kept_or_stop_the_run_and_nothing_is_lost(broker, edgegauge):
     topic, rejects = broker.new_topic(), broker.new_topic()
     broker.produce(topic, [*events([1, 2]), b"\xff{broken", *events([2, 3])])

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processor import Gauge
+from tests.support.events import Events
 
 
 @dataclass
 class Accuracy:
+    worst_error: float  # as a share of the vertices
     median_error: float  # as a share of the truth
     coverage: float
     widest: float  # as a share of the vertices
@@ -23,14 +24,14 @@ def covers(estimate, expected):
     return estimate.low <= expected <= estimate.high
 
 
-def measure(metric, edges, answers, bytes_per_vertex, seeds, **promises):
-    expected, estimates = answers[metric.partition(":")[0]], []
-    u, v = np.ascontiguousarray(edges.T)
-    for seed in range(seeds):
-        gauge = Gauge([metric], memory=int(bytes_per_vertex * answers["vertices"]), seed=seed, **promises)
-        gauge.update(u, v)
-        estimates += gauge.estimates()
+def measure(metric, stream, answers, bytes_per_vertex, seeds):
+    """`stream` is Events, or an array of edges to insert."""
+    events = stream if isinstance(stream, Events) else Events.of(stream)
+    expected, memory = answers[metric.partition(":")[0]], int(bytes_per_vertex * answers["vertices"])
+    kind = "dynamic" if (events.sign < 0).any() else "insert"
+    estimates = [events.measure(metric, memory=memory, seed=seed, stream=kind)[0] for seed in range(seeds)]
     return Accuracy(
+        max(abs(estimate.value - expected) for estimate in estimates) / answers["vertices"],
         float(np.median([abs(estimate.value / expected - 1) for estimate in estimates])),
         float(np.mean([covers(estimate, expected) for estimate in estimates])),
         max(estimate.high - estimate.low for estimate in estimates) / answers["vertices"],

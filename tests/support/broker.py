@@ -115,8 +115,8 @@ class Broker:
 
         return asyncio.run(act())
 
-    def new_topic(self, partitions=1):
-        name = f"t{uuid.uuid4().hex[:12]}"
+    def new_topic(self, partitions=1, name=None):
+        name = name or f"t{uuid.uuid4().hex[:12]}"
 
         async def create(client):
             response = await client.create_topics([NewTopic(name, partitions, 1)])

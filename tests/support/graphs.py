@@ -1,4 +1,4 @@
-"""Test graphs, and their answers from SciPy. None of it uses edgegauge."""
+"""Test graphs, and their answers from SciPy."""
 
 import json
 from collections import Counter
@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+
+from tests.support.events import Events
 
 # Public graphs, kept beside the checkout by those who have them.
 PUBLIC = Path(__file__).parents[3] / "shared" / "graphs"
@@ -17,7 +19,14 @@ def public_answers():
 
 
 def public_edges(name):
-    return np.loadtxt(PUBLIC / name, dtype=np.int64, usecols=(0, 1))
+    return np.loadtxt(PUBLIC / name, dtype=np.int64, usecols=(0, 1), comments=["#", "p", "c", "%"])
+
+
+def weighted_he191():
+    """With random weights from 1 to 4: the events, and their answers."""
+    edges = public_edges("he191.gr.xz")
+    weights = np.random.default_rng(0).integers(1, 5, len(edges))
+    return Events.of(edges, weights), {"vertices": edges.max(), "mst-weight": forest_weight(edges, weights)}
 
 
 def truth(edges):
@@ -34,6 +43,12 @@ def truth(edges):
             str(size): n for size, n in sorted(Counter(np.bincount(labels).tolist()).items())
         },
     }
+
+
+def forest_weight(edges, weights):
+    """Of positive weights, on edges that do not repeat."""
+    size = edges.max() + 1
+    return minimum_spanning_tree(coo_array((weights, tuple(edges.T)), (size, size))).sum()
 
 
 def clusters(vertices, seed=0):

@@ -112,7 +112,13 @@ class Ladder:
             _weigh(light, np.append(np.minimum(highs[:-1], top), top))
             for top in np.clip([0, *highs], lows[-1], highs[-1])
         )
-        high = max(_weigh(heavy, np.append(lows[:-1], top)) for top in (lows[-1], highs[-1]))
+        # A class has no more forest edges than events, which tames a few very heavy weights.
+        events = np.array([each.events for each in self.classes])
+        above = events.sum() - events.cumsum()
+        high = max(
+            _weigh(heavy, np.maximum(lows, top - above))
+            for top in np.clip([highs[-1], *(lows + above)], lows[-1], highs[-1])
+        )
         stderr = sqrt(
             sum(
                 (step * rank.stderr) ** 2

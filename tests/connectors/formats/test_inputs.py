@@ -129,8 +129,10 @@ def test_every_format_is_detected_from_its_content(edgegauge, form):
     assert edgegauge("run", "in").counts == counts_of(graph)
 
 
-def test_konect_dynamic_gives_signs_and_times():
-    decoded = decode("% sym dynamic\n1 2 +1 10\n2 3 +1 11\n1 2 -1 12\n")
+def test_konect_dynamic_gives_signs_and_times(edgegauge):
+    Path("in").write_text("% sym dynamic\n1 2 +1 10\n2 3 +1 11\n1 2 -1 12\n")
+    assert edgegauge("run", "in", "--stream", "dynamic").counts == (2, 1, 1)
+    decoded = decode(Path("in").read_text())
     assert (decoded.signs, decoded.weights, decoded.times) == (
         [1, 1, -1],
         [1, 1, 1],

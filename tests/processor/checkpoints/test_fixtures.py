@@ -1,0 +1,70 @@
+"""What any release stored still opens, and goes on as that release would have."""
+
+import json
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+from zipfile import ZipFile
+
+import numpy as np
+import pytest
+
+from processor import Gauge
+from processor.checkpoints.format import VERSION
+from tests.support.fixtures import FOLDER, SIZES, TOPIC, gauge_name
+from tests.support.methods import METHODS
+from tests.support.samples import WRITERS
+
+RUNS = sorted(FOLDER.glob("*/runs/*.zip"))
+
+
+def each(paths):
+    return pytest.mark.parametrize("path", paths, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
+
+
+def unpack(path):
+    with ZipFile(path) as archive:
+        archive.extractall()
+    return json.loads(Path("expected").read_text())
+
+
+def assert_same(found, expected):
+    """Messages and intervals may be improved, but the state must give the same value."""
+    for key in ("seq", "final", "window", "events", "positions", "metric", "method", "exact"):
+        assert found.get(key) == expected.get(key), key
+    assert found["value"] == pytest.approx(expected["value"])
+
+
+def test_every_method_and_input_format_has_one():
+    stored = {path.stem for path in FOLDER.glob(f"format-{VERSION}/*/*.zip")}
+    assert {gauge_name(method, size) for method in METHODS for size in SIZES} | {*WRITERS, "kafka"} <= stored
+
+
+@each(sorted(FOLDER.glob("*/gauges/*.zip")))
+def test_a_stored_gauge_goes_on(path):
+    before, after = unpack(path)
+    gauge = Gauge.from_bytes(Path("state").read_bytes())
+    assert_same(asdict(gauge.estimates()[0]), before)
+    gauge.update(*np.load("rest.npz").values())
+    assert_same(asdict(gauge.estimates()[0]), after)
+
+
+def assert_resumes(edgegauge, source, expected):
+    assert edgegauge("inspect", "state").status == 0
+    records = edgegauge("run", source, *expected["options"], "--state", "state").records
+    for found, stored in zip(records, expected["records"], strict=True):
+        assert_same(found, stored)
+
+
+@each([path for path in RUNS if path.stem != "kafka"])
+def test_a_stored_run_resumes_in_mid_file(edgegauge, path):
+    assert_resumes(edgegauge, "in", unpack(path))
+
+
+def test_a_stored_run_resumes_in_mid_topic(edgegauge, broker):
+    for number, path in enumerate(path for path in RUNS if path.stem == "kafka"):
+        shutil.rmtree("state", ignore_errors=True)
+        expected = unpack(path)
+        if number == 0:
+            broker.produce(broker.new_topic(name=TOPIC), Path("in").read_bytes().splitlines())
+        assert_resumes(edgegauge, broker.url(TOPIC), expected)

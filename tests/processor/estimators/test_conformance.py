@@ -1,0 +1,139 @@
+"""What every method must do. A newly registered one is tested here with no change, and none is excused."""
+
+import json
+import subprocess
+import sys
+from dataclasses import asdict
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from processor.estimators.registry import ESTIMATORS
+from tests.support.accuracy import covers
+from tests.support.events import Events
+from tests.support.methods import METHODS
+from tests.support.truth import EDITS, TRUTH
+
+each_method = pytest.mark.parametrize("method", METHODS, ids=str)
+SMALL, ROOMY = 16 << 10, "16MiB"
+RESUME = """
+import dataclasses, json, pathlib, numpy, processor
+for path in pathlib.Path().glob("*.state"):
+    gauge = processor.Gauge.from_bytes(path.read_bytes())
+    gauge.update(*numpy.load(path.with_suffix(".npz")).values())
+    path.with_suffix(".json").write_text(json.dumps(dataclasses.asdict(gauge.estimates()[0])))
+    path.write_bytes(gauge.to_bytes())
+"""
+
+
+def test_every_registered_method_is_here():
+    registered = {(estimator, metric) for estimator in ESTIMATORS for metric in estimator.metrics}
+    assert {(method.estimator, method.metric) for method in METHODS} == registered
+
+
+@each_method
+def test_the_budget_holds_on_a_stream_100_times_too_large(method):
+    events, gauge = method.events(200_000), method.gauge(SMALL)
+    assert 16 * len(events) > 100 * SMALL
+    for rows in np.array_split(np.arange(len(events)), 20):
+        estimate = events[rows].into(gauge).estimates()[0]
+        assert estimate.state_bytes <= len(gauge.to_bytes()) <= SMALL
+    assert not estimate.exact
+
+
+def test_restoring_in_a_new_process_equals_never_stopping():
+    expected = {}
+    for method in METHODS:
+        events = method.events(6000)
+        for stop in (10, len(events) // 2):
+            name, gauge = f"{method}-{stop}", events[:stop].into(method.gauge(SMALL, seed=3))
+            Path(f"{name}.state").write_bytes(gauge.to_bytes())
+            np.savez(name, *events[stop:].columns)
+            expected[name] = asdict(events[stop:].into(gauge).estimates()[0]), gauge.to_bytes()
+    subprocess.run([sys.executable, "-c", RESUME], check=True)
+    for name, (estimate, state) in expected.items():
+        assert json.loads(Path(f"{name}.json").read_text()) == estimate, name
+        assert Path(f"{name}.state").read_bytes() == state, name
+
+
+@each_method
+def test_batch_size_changes_nothing(method):
+    events = method.events(4000)
+    whole = events.into(method.gauge(SMALL))
+    for size in (3, 1000):
+        gauge = method.gauge(SMALL)
+        for start, end in pairwise([*range(0, len(events), size), len(events)]):
+            events[start:end].into(gauge)
+            if start % 500 == 0:
+                gauge.estimates()
+        assert gauge.estimates() == whole.estimates()
+
+
+@each_method
+def test_the_spelling_of_ids_changes_nothing_exact(method):
+    events = method.events(300)
+    expected = TRUTH[method.metric](events.graph())
+    for spell in (
+        int,
+        str,
+        "user-{}".format,
+        "00{}".format,
+        lambda n: 10**30 + n,
+        lambda n: -n,
+        "é{}".format,
+    ):
+        gauge = method.gauge(ROOMY)
+        gauge.update(map(spell, events.u.tolist()), map(spell, events.v.tolist()), events.weight, events.sign)
+        (estimate,) = gauge.estimates()
+        assert (estimate.exact, estimate.low, estimate.value, estimate.high) == (True, *[expected] * 3)
+
+
+@each_method
+@pytest.mark.parametrize("edges", [[], [[1, 2]], [[1, 1]]], ids=["empty", "one-edge", "one-vertex"])
+def test_the_smallest_streams(method, edges):
+    events = Events.of(edges, 3)
+    (estimate,) = events.into(method.gauge(SMALL)).estimates()
+    assert (estimate.value, estimate.exact, estimate.warnings) == (
+        TRUTH[method.metric](events.graph()),
+        True,
+        [],
+    )
+
+
+@cache
+def graph_of_20_000():
+    return METHODS[0].events(20_000).graph()
+
+
+@each_method
+def test_intervals_cover_the_truth_at_their_stated_rate_and_narrow_with_memory(method):
+    events, graph = method.events(20_000), graph_of_20_000()
+    expected = TRUTH[method.metric](graph)
+    exact_bytes = events.into(method.gauge("1GiB")).estimates()[0].state_bytes
+    fair, poor = (
+        [events.into(method.gauge(exact_bytes // share, seed)).estimates()[0] for seed in range(40)]
+        for share in (8, 32)
+    )
+    assert not any(estimate.exact for estimate in fair)
+    if method.metric in EDITS:
+        allowed = {expected, None, EDITS[method.metric](graph) <= 0.1 * graph.size()}
+        assert {estimate.value for estimate in fair + poor} <= allowed
+        assert sum(estimate.value is None for estimate in fair) <= 20
+    else:
+        assert sum(covers(estimate, expected) for estimate in fair + poor) >= 72
+        assert median_width(fair) <= 0.9 * median_width(poor)
+
+
+def median_width(estimates):
+    """Of a distribution, at its commonest label."""
+
+    def width(estimate):
+        if not isinstance(estimate.value, dict):
+            return estimate.high - estimate.low
+        label = max(estimate.value, key=estimate.value.get, default=None)
+        return estimate.high.get(label, np.inf) - estimate.low.get(label, 0)
+
+    return np.median([width(estimate) for estimate in estimates])

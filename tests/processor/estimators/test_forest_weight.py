@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from tests.support import gadgets, graphs
+from tests.support.events import Events
+from tests.support.truth import TRUTH
+
+WEIGHTS = {
+    "small integers": lambda rng, count: rng.integers(1, 5, count),
+    "real": lambda rng, count: rng.uniform(1, 10, count),
+    "of any scale": lambda rng, count: rng.lognormal(0, 1, count) * 1e-30,
+    "around zero": lambda rng, count: rng.integers(-2, 3, count),
+    "ever heavier": lambda rng, count: np.linspace(1, 100, count),
+}
+
+
+@pytest.mark.parametrize("kind", WEIGHTS)
+@pytest.mark.parametrize("stream", ["insert", "dynamic"])
+def test_the_interval_includes_the_rounding_of_weights(kind, stream):
+    edges = graphs.shuffled(graphs.clusters(40_000))
+    events = Events.of(edges, WEIGHTS[kind](np.random.default_rng(0), len(edges)))
+    expected, scale = TRUTH["mst-weight"](events.graph()), np.abs(events.weight).sum()
+    events = events.with_noise(0.2) if stream == "dynamic" else events
+    estimates = [events.measure("mst-weight", memory="800KiB", seed=s, stream=stream)[0] for s in range(10)]
+    assert sum(each.low <= expected <= each.high and not each.exact for each in estimates) >= 9
+    # Sampled vertices miss the larger clusters, and a heavy tail makes the top class coarse.
+    error, width = (0.15, 1.2) if stream == "dynamic" else (0.05, 0.6)
+    width *= 4 if kind == "of any scale" else 1
+    assert np.median([abs(each.value - expected) for each in estimates]) <= error * scale
+    assert np.median([each.high - each.low for each in estimates]) <= width * scale
+
+
+def test_it_stays_exact_while_the_forest_fits_however_many_edges_come():
+    edges = np.unique(np.sort(graphs.uniform(2000, 300_000), axis=1), axis=0)
+    weights = np.random.default_rng(0).uniform(1, 2, len(edges))
+    (estimate,) = Events.of(edges, weights).measure("mst-weight", memory="128KiB")
+    assert (estimate.exact, estimate.value) == (True, pytest.approx(graphs.forest_weight(edges, weights)))
+
+
+def test_agm_is_exact_on_a_dense_graph_with_few_weights():
+    edges = gadgets.cliques(600, 600)
+    weights = np.where(edges.sum(axis=1) % 300 == 0, 1, 5)
+    request = "mst-weight:agm,classes=2"
+    (estimate,) = Events.of(edges, weights).measure(request, memory="3MiB", stream="dynamic")
+    assert (estimate.exact, estimate.value) == (True, graphs.forest_weight(edges, weights))
+    assert estimate.detail["classes"] == [[1, 1], [5, 5]]
+
+
+def test_the_papers_gadget_is_told_apart_by_its_weight():
+    light, heavy = (
+        Events.of(*gadgets.Hypermatching(60_000, 1, hidden).weighted(heavy=9)).measure(
+            "mst-weight", memory="2MiB"
+        )[0]
+        for hidden in (1, 0)
+    )
+    for estimate, expected in ((light, 239_999), (heavy, 239_999 + 8 * 60_000)):
+        assert estimate.low <= expected <= estimate.high <= 3 * estimate.low
+        assert estimate.value == pytest.approx(expected, rel=0.03)
+
+
+def test_a_repeat_counts_with_its_lightest_weight():
+    assert Events.of([[1, 2], [2, 1], [1, 2]], [5, 3, 4]).measure("mst-weight")[0].value == 3
+
+
+def test_a_deletion_with_no_matching_weight_still_removes_the_edge():
+    events = Events.of([[1, 2], [2, 3], [1, 2]], [5, 3, 1], [1, 1, -1])
+    (estimate,) = events.measure("mst-weight", stream="dynamic")
+    assert (estimate.value, estimate.warnings) == (3, [])
+
+
+def test_a_stream_with_no_weights_is_pointed_out():
+    assert "--columns weight=" in Events.of([[1, 2]]).measure("mst-weight")[0].warnings[0]

@@ -1,0 +1,101 @@
+from dataclasses import replace
+from functools import reduce
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from processor import Gauge
+from tests.support import graphs
+from tests.support.command import last_values
+from tests.support.events import Events
+from tests.support.methods import METHODS
+
+each_method = pytest.mark.parametrize("method", METHODS, ids=str)
+
+
+def merged(gauges):
+    first, *others = gauges
+    return reduce(
+        lambda total, other: total.merge(other) or total, others, Gauge.from_bytes(first.to_bytes())
+    )
+
+
+def answer(gauge):
+    """Tables that hold the same may have grown differently."""
+    return replace(gauge.estimates()[0], state_bytes=0)
+
+
+def shards(method, events, memory, by_edge):
+    """Unless they are cut by edge, a shard may get a deletion whose insertion went to another."""
+    shard = (events.u + events.v if by_edge else np.arange(len(events))) % 3
+    return [events[shard == each].into(method.gauge(memory)) for each in range(3)]
+
+
+@each_method
+def test_exact_shards_equal_the_whole_in_any_order(method):
+    events = method.events(300)
+    whole = answer(events.into(method.gauge("4MiB")))
+    assert whole.exact
+    for order in permutations(shards(method, events, "4MiB", by_edge=False)):
+        assert answer(merged(order)) == whole
+
+
+@each_method
+def test_sampled_shards_equal_the_whole_in_any_order_or_are_refused(method):
+    events = method.events(30_000)
+    gauges = shards(method, events, "48KiB", by_edge=True)
+    if method.estimator.method == "fragments":
+        with pytest.raises(ValueError, match="fragments merges only while both sides are exact"):
+            merged(gauges)
+        return
+    answers = [answer(merged(order)) for order in permutations(gauges)]
+    assert answers == answers[:1] * 6
+    assert not answers[0].exact
+    # Edges that were later deleted may have pushed the whole stream's rate lower.
+    if method.stream == "insert":
+        assert answers[0] == answer(events.into(method.gauge("48KiB")))
+
+
+@pytest.mark.parametrize(
+    "metric", ["vertices", "edges", "components", "component-sizes", "mst-weight", "connected", "bipartite"]
+)
+def test_at_the_same_rate_shards_with_deletions_equal_the_whole(metric):
+    events = METHODS[-1].events(30_000)
+    gauges = [Gauge(f"{metric},rate=0.2", memory="512KiB", stream="dynamic") for _ in range(4)]
+    whole = answer(events.into(gauges.pop()))
+    parts = [events[at::3].into(gauge) for at, gauge in enumerate(gauges)]
+    assert not whole.exact
+    assert [answer(merged(order)) for order in permutations(parts)] == [whole] * 6
+
+
+@pytest.mark.parametrize(
+    ("settings", "named"),
+    [({"seed": 1}, "seed"), ({"memory": "1MiB"}, "memory"), ({"stream": "dynamic"}, "stream")],
+)
+def test_other_settings_are_refused_by_name(settings, named):
+    with pytest.raises(ValueError, match=f"cannot merge: {named} is"):
+        Gauge().merge(Gauge(**settings))
+
+
+def test_a_refused_merge_changes_nothing():
+    ours, theirs = (
+        Events.of(graphs.clusters(20_000, seed)).into(Gauge(["edges", "components"], memory="32KiB"))
+        for seed in (0, 1)
+    )
+    before = ours.to_bytes()
+    with pytest.raises(ValueError, match="fragments"):
+        ours.merge(theirs)
+    assert ours.to_bytes() == before
+
+
+def test_the_command_merges_state_directories(edgegauge, tmp_path):
+    edges = graphs.shuffled(graphs.clusters(5000))
+    for name, part in zip("ab", np.array_split(edges, 2), strict=True):
+        assert (
+            edgegauge("run", graphs.write_text(tmp_path / f"{name}.txt", part), "--state", name).status == 0
+        )
+    records = edgegauge("merge", "a", "b").records
+    assert last_values(records).items() < graphs.truth(edges).items()
+    assert records[0]["events"] == len(edges)
+    assert "named twice" in edgegauge("merge", "a", "./a").error()

@@ -1,0 +1,86 @@
+"""State stored by released versions. `python -m tests.support.fixtures` adds what is missing.
+
+A fixture is never made again: it stands for what users have on their disks. Each is a zip of the
+state in mid-stream, the rest of the stream, and what that release went on to report.
+"""
+
+import io
+import json
+import subprocess
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from processor.checkpoints.format import VERSION
+from tests.support.broker import Broker
+from tests.support.command import COMMAND, records_in
+from tests.support.methods import METHODS
+from tests.support.samples import WRITERS, sample_graph, written
+
+FOLDER = Path(__file__).parents[1] / "fixtures"
+TOPIC = "stored-edges"
+SIZES = {"exact": 20, "sampled": 3000}
+
+
+def gauge_name(method, size):
+    return f"{method.estimator.name}-{method.metric}-{method.stream}-{size}"
+
+
+def _gauge(method, size):
+    events = method.events(SIZES[size])
+    stop = len(events) * 9 // 10
+    gauge = events[:stop].into(method.gauge("64KiB" if size == "exact" else "16KiB", seed=1))
+    rest, files = io.BytesIO(), {"state": gauge.to_bytes()}
+    np.savez(rest, *events[stop:].columns)
+    before, after = gauge.estimates()[0], events[stop:].into(gauge).estimates()[0]
+    return files | {"rest.npz": rest.getvalue(), "expected": json.dumps([asdict(before), asdict(after)])}
+
+
+def _run(data, *options, source="in"):
+    """Stopped at its second emission."""
+    with TemporaryDirectory() as folder:
+        Path(folder, "in").write_bytes(data)
+        options = ["--memory", "256KiB", "--every", "11", *options]
+        run = [COMMAND, "run", source, *options, "--state", "state", "--keep", "99"]
+        records = records_in(subprocess.check_output(run, cwd=folder))
+        name = "state/000000000002.checkpoint"
+        stop = next(record["events"] for record in records if record["seq"] == 2)
+        expected = {"options": options, "records": [each for each in records if each["events"] >= stop]}
+        return {"in": data, name: Path(folder, name).read_bytes(), "expected": json.dumps(expected)}
+
+
+def _runs():
+    graph = sample_graph(40)
+    timed = "".join(json.dumps({"u": u, "v": v, "time": at}) + "\n" for at, (u, v) in enumerate(graph.edges))
+
+    def from_kafka():
+        with TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
+            broker.produce(broker.new_topic(name=TOPIC), timed.encode().splitlines())
+            return _run(timed.encode(), "--until-end", source=broker.url(TOPIC))
+
+    return {form: lambda form=form: _run(written(form, graph)) for form in WRITERS} | {
+        "windows": lambda: _run(timed.encode(), "--window", "9s", "--lateness", "5s"),
+        "kafka": from_kafka,
+    }
+
+
+def main():
+    makers = {f"runs/{name}": make for name, make in _runs().items()}
+    for method in METHODS:
+        for size in SIZES:
+            makers[f"gauges/{gauge_name(method, size)}"] = lambda m=method, size=size: _gauge(m, size)
+    for name, make in makers.items():
+        path = FOLDER / f"format-{VERSION}" / f"{name}.zip"
+        if not path.exists():
+            files = make()
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+                for inner, data in files.items():
+                    archive.writestr(inner, data)
+
+
+if __name__ == "__main__":
+    main()
