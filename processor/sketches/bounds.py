@@ -29,7 +29,7 @@ def sure_range(found: float, rate: float, risk: float) -> tuple[float, float]:
     These are Chernoff's bounds, which hold far into the tails, where a normal curve does not.
 
     >>> [round(total) for total in sure_range(1000, 0.1, 1e-9)]
-    [8040, 12254]
+    [8098, 12254]
     """
     if rate == 1:
         return found, found

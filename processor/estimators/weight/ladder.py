@@ -112,8 +112,9 @@ class Ladder:
             _weigh(light, np.append(np.minimum(highs[:-1], top), top))
             for top in np.clip([0, *highs], lows[-1], highs[-1])
         )
-        # A class has no more forest edges than events, which tames a few very heavy weights.
-        events = np.array([each.events for each in self.classes])
+        # A class has no more forest edges than events, which tames a few very heavy weights. One of a
+        # single weight goes without, since the count of events depends on how shards were merged.
+        events = np.array([each.events if each.low < each.high else highs[-1] for each in self.classes])
         above = events.sum() - events.cumsum()
         high = max(
             _weigh(heavy, np.maximum(lows, top - above))
