@@ -40,6 +40,10 @@ def make_sources(names: Sequence[str], options: ReadOptions, follow: bool, until
     return sources
 
 
+def can_be_read_again(name: str) -> bool:
+    return isinstance(parse_address(name), KafkaAddress | None) and not is_pipe(name)
+
+
 def make_sink(name: str, form: str, purpose: str, durable: bool) -> Sink:
     address = parse_address(name)
     if isinstance(address, KafkaAddress):

@@ -32,6 +32,8 @@ class ReadOptions:
     id_range: tuple[int, int] | None = None
     needs_weight: bool = False
     needs_time: bool = False
+    arrivals: bool = False  # each record is a vertex and its earlier neighbours
+    naming: bool = False  # keep the text of ids
     copying: bool = False  # keep everything, the ids' text too, in order to write it out again
 
     @property

@@ -47,6 +47,10 @@ class Source(Protocol):
     def replayable(self) -> bool: ...
 
     @property
+    def ends(self) -> bool:
+        """Whether it ends by itself."""
+
+    @property
     def on_error(self) -> str:
         """What a bad record does unless the user says: "stop" or "skip"."""
 

@@ -24,7 +24,7 @@ log = structlog.get_logger()
 
 
 class SocketSource:
-    replayable, on_error = False, "skip"
+    replayable, ends, on_error = False, False, "skip"
 
     def __init__(self, address: TcpAddress | UnixAddress, options: ReadOptions) -> None:
         self._address, self._options = address, options

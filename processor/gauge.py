@@ -16,7 +16,7 @@ from processor.errors import StateError, UsageError
 from processor.estimate import Estimate
 from processor.estimators.base import State
 from processor.merging import merge_into
-from processor.planner import Plan, in_request_order, make_plan
+from processor.planner import Occasion, Plan, in_request_order, make_plan
 from processor.promise import Promise, Vertices
 from processor.settings import DEFAULT_MEMORY, DEFAULT_METRICS, parse_confidence
 from processor.units import parse_count, parse_size
@@ -57,6 +57,8 @@ class Gauge:
             raise UsageError(f"the seed {seed!r} is not a whole number from 0 to 2^64 - 1")
         names = [metrics] if isinstance(metrics, str) else list(metrics)
         plan = make_plan(names, parse_size(memory), int(seed), promise)
+        if plan.solutions:
+            raise UsageError("a Gauge writes no files; solution= is for edgegauge run")
         self._start(plan, parse_confidence(confidence), [None] * len(plan.parts))
 
     def _start(self, plan: Plan, confidence: float, states: list[State | None]) -> None:
@@ -90,7 +92,9 @@ class Gauge:
         """One for each metric, in the order asked."""
         plan = self._plan
         pairs = zip(plan.parts, self._estimators, strict=True)
-        return in_request_order(plan.read(part, estimator, self._confidence) for part, estimator in pairs)
+        return in_request_order(
+            plan.read(part, estimator, Occasion(self._confidence)) for part, estimator in pairs
+        )
 
     def merge(self, other: "Gauge") -> None:
         """Takes in the stream of a Gauge with the same settings, or says why it cannot."""

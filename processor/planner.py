@@ -1,14 +1,15 @@
 """Chooses a method for each metric, and divides the memory among them."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any, Self
 
 from processor.errors import StateError, UsageError
 from processor.estimate import Estimate
-from processor.estimators.base import Estimator, Query, Setup, State
+from processor.estimators.base import Estimator, LaterPasses, Query, Setup, State, size_of
 from processor.estimators.registry import BY_NAME, ESTIMATORS, METRICS
 from processor.estimators.request import Request
 from processor.promise import Promise, Vertices
@@ -22,6 +23,15 @@ class Part:
     estimator: type[Estimator]
     budget_bytes: int
     serves: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Occasion:
+    """On which estimates are read."""
+
+    confidence: float
+    declared: int | None = None  # a number of vertices from a file's header
+    final: bool = True
 
 
 @dataclass(frozen=True)
@@ -42,26 +52,45 @@ class Plan:
         requests = tuple(self.requests[index] for index in part.serves)
         return Setup(part.budget_bytes, self.seed, self.promise, requests)
 
-    def build(self, part: Part, state: State | None = None) -> Estimator:
-        try:
-            return part.estimator(self.setup(part), state)
-        except (KeyError, TypeError, ValueError) as error:
-            if state is None:
-                raise
-            raise StateError(f"the stored state of {part.estimator.name} is not valid: {error}") from error
+    @property
+    def multi_pass(self) -> list[int]:
+        """The requests whose method may read the stream again."""
+        return [index for part in self.parts if part.estimator.later_passes for index in part.serves]
 
-    def read(
-        self, part: Part, estimator: Estimator, confidence: float, declared: int | None = None
-    ) -> dict[int, Estimate]:
-        """The part's estimates by request. `declared` is a number of vertices from a file's header."""
+    @property
+    def solutions(self) -> dict[int, str]:
+        """The files that requests ask for."""
+        given = (dict(request.parameters).get("solution") for request in self.requests)
+        return {index: str(path) for index, path in enumerate(given) if path}
+
+    def build(self, part: Part, state: State | None = None) -> Estimator:
+        with _restoring(part) if state else nullcontext():
+            return part.estimator(self.setup(part), state)
+
+    def build_later(self, part: Part, state: State | None) -> LaterPasses | None:
+        kind = part.estimator.later_passes
+        with _restoring(part):
+            return kind(self.setup(part), state) if kind and state else None
+
+    def begin_later(self, part: Part, estimator: Estimator, occasion: Occasion) -> LaterPasses | None:
+        return self.build_later(part, estimator.begin_passes(self._query(part.serves[0], occasion)))
+
+    def _query(self, index: int, occasion: Occasion) -> Query:
+        request, declared = self.requests[index], occasion.declared
         if self.promise.vertices:
             declared = max(self.promise.vertices.count, declared or 0)
+        return Query(request.metric, occasion.confidence, declared, request.with_defaults(), occasion.final)
+
+    def read(
+        self, part: Part, estimator: Estimator, occasion: Occasion, later: LaterPasses | None = None
+    ) -> dict[int, Estimate]:
+        """The part's estimates by request."""
         # Metrics that share a state share its size, so that the records add up to the memory in use.
-        state_bytes = estimator.state_bytes() // len(part.serves)
+        state_bytes = (estimator.state_bytes() + (size_of(later.state()) if later else 0)) // len(part.serves)
         estimates = {}
         for index in part.serves:
             request = self.requests[index]
-            answer = estimator.estimate(Query(request.metric, confidence, declared, request.with_defaults()))
+            answer = (later or estimator).estimate(self._query(index, occasion))
             estimates[index] = Estimate(
                 metric=request.metric,
                 method=estimator.method,
@@ -70,7 +99,7 @@ class Plan:
                 low=answer.low,
                 high=answer.high,
                 stderr=answer.stderr,
-                confidence=confidence,
+                confidence=occasion.confidence,
                 assumes=list(answer.assumes),
                 warnings=list(answer.warnings),
                 state_bytes=state_bytes,
@@ -114,6 +143,14 @@ class Plan:
         )
 
 
+@contextmanager
+def _restoring(part: Part) -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, TypeError, ValueError) as error:
+        raise StateError(f"the stored state of {part.estimator.name} is not valid: {error}") from error
+
+
 def in_request_order(readings: Iterable[Mapping[int, Estimate]]) -> list[Estimate]:
     by_index = {index: estimate for reading in readings for index, estimate in reading.items()}
     return [by_index[index] for index in sorted(by_index)]
@@ -132,7 +169,9 @@ def make_plan(
     chosen: dict[type[Estimator], list[int]] = {}
     # Requests with the fewest options choose first; the others join them where they can.
     for index in sorted(range(len(requests)), key=lambda index: len(options[index])):
-        estimator = next((option for option in options[index] if option in chosen), options[index][0])
+        best = options[index][0]
+        as_good = (option for option in options[index] if option.needs.passes >= best.needs.passes)
+        estimator = next((option for option in as_good if option in chosen), best)
         chosen.setdefault(estimator, []).append(index)
     least = {
         option: option.min_bytes([requests[index] for index in serves]) for option, serves in chosen.items()

@@ -47,6 +47,7 @@ class Promise:
     graph: str = "general"
     vertices: Vertices | None = None
     max_degree: int | None = None
+    passes: int = 1  # the most that the sources may be read
 
     def __post_init__(self) -> None:
         for name, allowed in (("stream", STREAMS), ("order", ORDERS), ("graph", GRAPHS)):

@@ -127,6 +127,7 @@ class Settings:
     order: str = _choice(ORDERS, "any", "what you promise of the order")
     graph: str = _choice(GRAPHS, "general", "what you promise of the graph")
     max_degree: int | None = _option(parse_count, None, "D", "the highest degree that you promise")
+    passes: int = _option(_positive(parse_count), 1, "K", "the most times that a file or topic may be read")
     window: int | None = _option(_positive(parse_duration), None, "1h", "measure tumbling event-time windows")
     lateness: int = _option(parse_duration, "0s", "30s", "how long a window stays open after its end")
 
@@ -164,6 +165,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.lateness and not self.window:
             raise UsageError("--lateness needs --window")
+        if self.window and self.passes > 1:
+            raise UsageError("--window takes one pass; leave out --passes")
         if self.window and self.window > parse_duration("36500d"):
             raise UsageError("--window is longer than the limit of 36500d")
         if self.open_windows > _MAX_OPEN_WINDOWS:
@@ -174,9 +177,9 @@ class Settings:
         return 1 + -(-self.lateness // self.window) if self.window else 1
 
     def promise(self) -> Promise:
-        return Promise(self.stream, self.order, self.graph, self.vertices, self.max_degree)
+        return Promise(self.stream, self.order, self.graph, self.vertices, self.max_degree, self.passes)
 
-    def read_options(self, needs_weight: bool = False) -> ReadOptions:
+    def read_options(self, needs_weight: bool = False, naming: bool = False) -> ReadOptions:
         return ReadOptions(
             format=self.format,
             columns=self.columns,
@@ -186,6 +189,8 @@ class Settings:
             id_range=self.promise().id_range,
             needs_weight=needs_weight,
             needs_time=bool(self.window),
+            arrivals=self.stream == "vertex-arrival",
+            naming=naming,
         )
 
     def reading(self) -> dict[str, Any]:
@@ -206,6 +211,7 @@ class Settings:
             "every": str(self.every),
             "confidence": self.confidence,
             "on-error": self.on_error,
+            "passes": self.passes,
             "idle": format_duration(self.idle),
         }
 

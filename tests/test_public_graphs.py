@@ -10,8 +10,10 @@ from itertools import groupby
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pytest
 
+from processor.estimators.optima.inequalities import OPTIMA
 from tests.support import graphs
 from tests.support.accuracy import measure
 from tests.support.command import counts, last_values, records_in
@@ -78,16 +80,54 @@ def test_forest_weight_from_four_bytes_a_vertex():
     assert found.widest <= 1
 
 
+@pytest.mark.parametrize("method", ["degree-sample", "caraway"])
+@pytest.mark.parametrize("name", ["email-Enron.txt", "ca-CondMat.txt", "road-usroads.mtx"])
+def test_caro_wei_from_64_kib(name, method):
+    edges = graphs.public_edges(name)
+    answers = {"vertices": 64 << 10, "caro-wei": TRUTH["caro-wei"](Events.of(edges).graph())}
+    found = measure(f"caro-wei:{method}", edges, answers, 1, seeds=40)
+    assert found.median_error <= 0.04
+    assert found.coverage >= 0.9
+    assert found.widest * answers["vertices"] <= 0.3 * answers["caro-wei"]
+
+
+@pytest.mark.parametrize("name", [name for name in ANSWERS if "matching" in ANSWERS[name]["answers"]])
+def test_published_optima(edgegauge, name):
+    answers, run = ANSWERS[name]["answers"], ["run", graphs.PUBLIC / name, *ANSWERS[name]["flags"]]
+    answers = answers | {"vertex-cover": answers["vertices"] - answers["independent-set"]}
+    for record in edgegauge(*run, "--memory", "64KiB", "-m", ",".join(OPTIMA)).records:
+        assert record["low"] <= answers[record["metric"]] <= record["high"] <= 1.2 * answers["vertices"]
+    # With time to spare, the solver stops at its limit of nodes, however slow the machine.
+    *optima, caro_wei = edgegauge(
+        *run, *(f"-m{metric},seconds=300" for metric in OPTIMA), "-mcaro-wei"
+    ).records
+    assert caro_wei["value"] == pytest.approx(answers["caro-wei"], abs=1e-3)
+    for record in optima:
+        expected = answers[record["metric"]]
+        assert 0.98 * expected <= record["low"] <= expected <= record["high"] <= 1.02 * expected
+
+
+def test_the_online_set_is_independent_and_near_the_bound(edgegauge):
+    name = "road-usroads.mtx"
+    run = ["run", graphs.PUBLIC / name, "--memory", "64KiB", "-m", "caro-wei:caraway-online,solution=set.txt"]
+    assert edgegauge(*run).status == 0
+    chosen, edges = np.loadtxt("set.txt", int), graphs.public_edges(name)
+    assert not np.isin(edges, chosen).all(axis=1).any()
+    assert len(set(chosen)) == pytest.approx(TRUTH["caro-wei"](Events.of(edges).graph()), rel=0.03)
+
+
 def test_every_metric_at_every_thousandth_contact(edgegauge):
     name = "Haggle3-Infocom5.csv"
     rows = [line.split() for line in (graphs.PUBLIC / name).read_text().splitlines()]
     events = Events.of([row[2:4] for row in rows], signs=[1 if row[4] == "up" else -1 for row in rows])
-    run = ["run", graphs.PUBLIC / name, *ANSWERS[name]["flags"], "--every", "1000", "-m", ",".join(TRUTH)]
+    # The optima are searched for in full only at the end.
+    metrics = [metric for metric in TRUTH if metric not in (*OPTIMA, "maximal-matching")]
+    run = ["run", graphs.PUBLIC / name, *ANSWERS[name]["flags"], "--every", "1000", "-m", ",".join(metrics)]
     records = edgegauge(*run).records
     assert {record["events"] for record in records} == {*range(1000, len(rows), 1000), len(rows)}
     for count, emitted in groupby(records, lambda record: record["events"]):
         graph = events[:count].graph()
-        assert last_values(emitted) == {metric: truth(graph) for metric, truth in TRUTH.items()}
+        assert last_values(emitted) == {metric: TRUTH[metric](graph) for metric in metrics}
 
 
 @pytest.fixture

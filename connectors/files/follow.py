@@ -24,7 +24,7 @@ log = structlog.get_logger()
 
 
 class FollowSource:
-    replayable, on_error = True, "stop"
+    replayable, ends, on_error = True, False, "stop"
 
     def __init__(self, patterns: Sequence[str], options: ReadOptions) -> None:
         self._patterns, self._options = patterns, options

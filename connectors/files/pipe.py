@@ -14,7 +14,7 @@ from connectors.pump import LiveStream
 
 
 class PipeSource:
-    replayable, on_error = False, "stop"
+    replayable, ends, on_error = False, True, "stop"
 
     def __init__(self, path: str, options: ReadOptions) -> None:
         self._path, self._options = path, options

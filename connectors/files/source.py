@@ -17,7 +17,7 @@ from connectors.pump import pump
 
 
 class FileSource:
-    replayable, on_error = True, "stop"
+    replayable, ends, on_error = True, True, "stop"
 
     def __init__(self, patterns: Sequence[str], options: ReadOptions) -> None:
         self._patterns, self._options = patterns, options

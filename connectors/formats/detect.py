@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from connectors.formats import dimacs, json, konect, matrix_market, metis, msgpack, zeppelin
-from connectors.formats.delimited import open_delimited
+from connectors.formats.arrivals import AdjacencyParser, open_text
 from connectors.formats.parser import Opening, Parser, Sample, UnreadableError
 from connectors.formats.table import TableParser
 from connectors.options import ReadOptions
@@ -13,6 +13,7 @@ PARSERS: dict[str, type[Parser]] = {
     parser.name: parser
     for parser in (
         TableParser,
+        AdjacencyParser,
         json.JsonParser,
         metis.MetisParser,
         msgpack.MsgpackParser,
@@ -20,8 +21,8 @@ PARSERS: dict[str, type[Parser]] = {
     )
 }
 _OPENERS: dict[str, Callable[[Sample, ReadOptions], Opening]] = {
-    "text": open_delimited,
-    "csv": open_delimited,
+    "text": open_text,
+    "csv": open_text,
     "json": json.open_json,
     "debezium": json.open_json,
     "msgpack": msgpack.open_msgpack,

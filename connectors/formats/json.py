@@ -8,6 +8,7 @@ import msgspec
 
 from connectors.errors import InputError, printable
 from connectors.formats import names
+from connectors.formats.arrivals import add_arrivals
 from connectors.formats.debezium import Changes, envelope_in
 from connectors.formats.json_scanner import JsonScanner
 from connectors.formats.layout import ANY_WIDTH
@@ -50,9 +51,10 @@ class JsonParser(LineParser):
             for role, spelled in spellings.items()
         ]
         by_position = any(position_in(column) is not None for column in columns.values())
+        most_items = ANY_WIDTH if by_position else 2 if options.arrivals else 3
         try:
             self._scanner = JsonScanner(
-                out.rows, [(_paths(u), _paths(v)) for u, v in pairs], others, ANY_WIDTH if by_position else 3
+                out.rows, [(_paths(u), _paths(v)) for u, v in pairs], others, most_items
             )
         except ValueError as error:
             raise InputError(f"cannot use --columns: {error}") from error
@@ -60,6 +62,8 @@ class JsonParser(LineParser):
 
     def salvage(self, record: bytes, place: int) -> str | None:
         fault, options = self._out.rows.fault, self._out.options
+        if options.arrivals:
+            return add_arrivals(self._out, record, place)
         if not self._scanner.lacks_endpoints:
             return fault
         values: list[Any] = []

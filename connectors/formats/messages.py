@@ -8,9 +8,9 @@ from typing import Any
 from connectors import limits
 from connectors.errors import InputError
 from connectors.formats import msgpack
-from connectors.formats.delimited import open_delimited
+from connectors.formats.arrivals import AdjacencyParser, open_text
 from connectors.formats.json import JsonParser, open_json
-from connectors.formats.parser import Collector, Sample
+from connectors.formats.parser import Collector, LineParser, ParserState, Sample
 from connectors.formats.scanner import first_bytes
 from connectors.formats.table import TableParser
 from connectors.options import ReadOptions
@@ -38,7 +38,7 @@ class MessageDecoder:
         self._out = out
         self._json = JsonParser(out, state["json"])
         self._msgpack = msgpack.MsgpackParser(out, {})
-        self._table = TableParser(out, state["table"]) if state["table"] else None
+        self._table = _text_parser(out, state["table"]) if state["table"] else None
         # Any two words make an edge of text, so text counts only where it outnumbers the other formats.
         self._text_lead: int = state["text_lead"]
         self._kinds = _kinds_by_first_byte(out.options)
@@ -75,7 +75,7 @@ class MessageDecoder:
             options = self._out.options
             sample = Sample("", b"\n".join(messages[:200])[: 64 << 10], final=True)
             try:
-                self._table = TableParser(self._out, open_delimited(sample, _without_guessing(options)).state)
+                self._table = _text_parser(self._out, open_text(sample, _without_guessing(options)).state)
             except InputError as error:
                 return _all_bad(messages, str(error).partition(": ")[2])
         return self._table.parse_messages(messages, places)
@@ -89,6 +89,10 @@ class MessageDecoder:
         )
         for index, reason in self._json.parse_messages(bodies, places):
             yield index, reason if starts[index] in b"{[" else not_json
+
+
+def _text_parser(out: Collector, state: ParserState) -> LineParser:
+    return (AdjacencyParser if state["parser"] == AdjacencyParser.name else TableParser)(out, state)
 
 
 def _without_guessing(options: ReadOptions) -> ReadOptions:

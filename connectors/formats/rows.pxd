@@ -25,7 +25,7 @@ cdef class Rows:
     cdef int64_t* time
     cdef int8_t* sign
     cdef bint has_weight, has_time, has_deletion
-    cdef bint reads_weight, reads_time, needs_time, deletions, copying
+    cdef bint reads_weight, reads_time, needs_time, deletions, naming
     cdef public bint decimal_comma, expects_integers
     cdef bint has_range
     cdef uint64_t lowest, highest

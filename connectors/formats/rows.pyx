@@ -60,7 +60,8 @@ cdef object copied(const void* column, Py_ssize_t count, dtype):
 cdef class Rows:
     def __init__(self, options):
         self.reads_weight, self.reads_time = "weight" in options.roles, "time" in options.roles
-        self.needs_time, self.deletions, self.copying = options.needs_time, options.deletions, options.copying
+        self.needs_time, self.deletions = options.needs_time, options.deletions
+        self.naming = options.naming or options.copying
         self.has_range = options.id_range is not None
         self.lowest, self.highest = options.id_range or (0, 0)
         self.id_limit = limits.ID_BYTES
@@ -192,7 +193,7 @@ cdef class Rows:
                 self.doubt(NULL_WORD, cell, place)
             elif self.expects_integers and not is_digit(cell.text[cell.size - 1]):
                 self.doubt(STRAY_WORD, cell, place)
-        if self.copying and id.key >> 63:
+        if self.naming and id.key >> 63:
             with gil:
                 self.names[id.key] = id.text[:id.size]
         return False

@@ -60,6 +60,7 @@ class KafkaSource:
     def __init__(self, address: KafkaAddress, options: ReadOptions, until_end: bool) -> None:
         check_message_format(options)
         self._address, self._options, self._until_end = address, options, until_end
+        self.ends = until_end
         self._partitions: dict[Any, _Partition] = {}
         self._assigned = False
 

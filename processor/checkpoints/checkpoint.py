@@ -22,6 +22,9 @@ class Checkpoint:
     latest: list[dict[str, Any]]  # the records of the last emission
     outbox: dict[str, list[dict[str, Any]]]  # what this commit publishes: "estimates" and "rejects"
     marks: dict[str, dict[str, Any]]  # by the same keys, where each sink stood before that
+    passes: dict[str, Any] | None = None
+    later: list[dict[str, Any] | None] | None = None  # for each part, the state of its pass in progress
+    solutions: list[list[int]] | None = None  # the length and checksum of each one's journal
 
     @property
     def token(self) -> str:

@@ -23,6 +23,9 @@ class DirectoryStore:
     def path(self, seq: int) -> Path:
         return self.directory / f"{seq:012d}.checkpoint"
 
+    def journal(self, request: int) -> Path:
+        return self.directory / f"solution-{request}.journal"
+
     def kept(self) -> list[int]:
         """Oldest first."""
         try:

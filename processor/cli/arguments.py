@@ -17,6 +17,7 @@ _MEASURING = [
     "order",
     "graph",
     "max_degree",
+    "passes",
     "window",
     "lateness",
 ]
@@ -116,8 +117,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     send.add_argument(
         "--batch", type=int, metavar="N", help="events in a message (default: 1, or 50000 when packed)"
     )
-    _add_options(send, "reading", [*_PARSING, "on_error"])
-    send.add_argument("--stream", help=argparse.SUPPRESS)
+    _add_options(send, "reading", [*_PARSING, "stream", "on_error"])
 
     generate = command("generate", "write a test stream; its answers go to standard error")
     generate.add_argument("kind", metavar="KIND", choices=KINDS, help=", ".join(KINDS))

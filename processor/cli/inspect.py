@@ -9,6 +9,7 @@ from processor.cli import tables
 from processor.cli.console import console_format, print_records
 from processor.cli.stored import kept_in
 from processor.engine.ledger import Ledger
+from processor.engine.passes import Passes
 from processor.errors import StateError
 from processor.planner import Plan
 from processor.settings import load
@@ -39,7 +40,7 @@ def _report(store: DirectoryStore, seq: int) -> dict[str, Any] | None:
     except (StateError, FileNotFoundError) as error:
         # A running daemon may have pruned it meanwhile.
         return {"seq": seq, "ok": False, "error": str(error)} if store.path(seq).exists() else None
-    ledger = Ledger.restore(checkpoint.ledger)
+    ledger, current = Ledger.restore(checkpoint.ledger), Passes(checkpoint.passes, False).current
     return {
         "seq": seq,
         "ok": True,
@@ -48,6 +49,8 @@ def _report(store: DirectoryStore, seq: int) -> dict[str, Any] | None:
         "events": ledger.events,
         "rejected": ledger.rejected,
         "positions": ledger.places(),
+        "pass": current
+        and {"number": current.number, "events": current.again.events, "of": current.first.events},
         "settings": checkpoint.plan["settings"] | checkpoint.reading | checkpoint.running,
         "estimates": checkpoint.latest,
     }
@@ -65,5 +68,7 @@ def _print_table(reports: list[dict[str, Any]]) -> None:
         tables.say("")
         positions = ([name, f"{place:,}"] for name, place in newest["positions"].items())
         tables.print_table(["source", "position"], positions, right=["position"])
+        if newest["pass"]:
+            tables.say("Pass {number} has read {events:,} of {of:,} events.".format(**newest["pass"]))
         tables.say("")
         tables.print_records(newest["estimates"])

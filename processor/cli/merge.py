@@ -10,7 +10,7 @@ from processor.engine.records import make_records
 from processor.errors import UsageError
 from processor.estimators.base import Estimator
 from processor.merging import merge_into
-from processor.planner import Plan, in_request_order
+from processor.planner import Occasion, Plan, in_request_order
 from processor.settings import load
 
 
@@ -28,7 +28,7 @@ def execute(arguments: Namespace) -> None:
             raise UsageError(f"{directory}: {error}") from error
         del theirs  # before the next is loaded
     estimates = in_request_order(
-        plan.read(part, estimator, settings.confidence, total.declared_vertices)
+        plan.read(part, estimator, Occasion(settings.confidence, total.declared_vertices))
         for part, estimator in zip(plan.parts, estimators, strict=True)
     )
     print_records(make_records(estimates, 1, True, total), console_format(settings.out_format))

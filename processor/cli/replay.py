@@ -4,8 +4,7 @@ from argparse import Namespace
 
 import anyio
 
-from connectors.addresses import KafkaAddress, parse_address
-from connectors.files.paths import is_pipe
+from connectors.endpoints import can_be_read_again
 from processor.cli.run import measure
 from processor.cli.stored import load_kept
 from processor.errors import UsageError
@@ -20,7 +19,7 @@ def execute(arguments: Namespace) -> None:
         vars(arguments), {}, last.plan["settings"] | last.reading | last.running | {"until-end": True}
     )
     for source in () if arguments.sources else settings.sources:
-        if is_pipe(source) or not isinstance(parse_address(source), KafkaAddress | None):
+        if not can_be_read_again(source):
             raise UsageError(
                 f"the run read {source}, which cannot be replayed; name the sources to run on with"
             )

@@ -4,21 +4,23 @@ import os
 import signal
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from contextlib import nullcontext
+from functools import partial
 
 import anyio
 import structlog
 from anyio.abc import TaskStatus
 
-from connectors.endpoints import make_sink, make_sources
-from connectors.files.paths import covers
+from connectors.addresses import parse_address
+from connectors.endpoints import can_be_read_again, make_sources
 from connectors.files.source import FileSource
-from connectors.protocols import Sink
+from connectors.protocols import Source
 from processor.checkpoints.checkpoint import Checkpoint
 from processor.checkpoints.directory import DirectoryStore
 from processor.cli.console import ConsoleSink, console_format, print_records, show_progress
 from processor.cli.logs import configure_logs
-from processor.engine.commit import Outputs
+from processor.cli.outputs import open_outputs
 from processor.engine.run import Run
 from processor.errors import StateError, UsageError
 from processor.planner import Plan, disagreement, make_plan
@@ -70,10 +72,31 @@ async def measure(
     settings: Settings, plan: Plan, store: DirectoryStore | None, last: Checkpoint | None
 ) -> None:
     configure_logs(settings)
-    options = settings.read_options(plan.needs_weights)
+    options = settings.read_options(plan.needs_weights, naming=bool(plan.solutions))
     sources = make_sources(settings.sources, options, settings.follow, settings.until_end)
+    again = None
+    if plan.multi_pass and settings.passes > 1:
+        check_replayable(settings, plan)
+        again = partial(make_sources, settings.sources, options, follow=False, until_end=True)
     console = ConsoleSink(console_format(settings.out_format))
-    run = Run(settings, plan, sources, _outputs(settings, console, store), last)
+    with open_outputs(settings, plan, console, store, last) as outputs:
+        await _watch(Run(settings, plan, sources, outputs, last, again), settings, sources, console, last)
+
+
+def check_replayable(settings: Settings, plan: Plan) -> None:
+    method = next(part.estimator.method for part in plan.parts if part.estimator.later_passes)
+    for source in settings.sources:
+        if not can_be_read_again(source) or (settings.follow and not parse_address(source)):
+            why = "a followed file may be rotated" if can_be_read_again(source) else "it is a socket or pipe"
+            raise UsageError(
+                f"{method} reads the stream again, but {source} cannot be replayed: {why}; "
+                "leave out --passes, and choose a one-pass method"
+            )
+
+
+async def _watch(
+    run: Run, settings: Settings, sources: Sequence[Source], console: ConsoleSink, last: Checkpoint | None
+) -> None:
     ledger = run.committer.ledger
     if last:
         log.info("resuming", seq=last.seq, events=ledger.events)
@@ -95,26 +118,6 @@ async def measure(
         )
     if "-" in settings.out and not console.has_printed and run.stop.requested_at is None:
         print_records(run.committer.latest, console.form)  # nothing was new, but the user wants an answer
-
-
-def _outputs(settings: Settings, console: ConsoleSink, store: DirectoryStore | None) -> Outputs:
-    names = list(dict.fromkeys(settings.out))
-    if settings.out_format == "table" and "-" not in names:
-        raise UsageError("--out-format table is for standard output; files and topics take json or msgpack")
-    if settings.rejects == "-":
-        raise UsageError("--rejects takes a file or a topic")
-    form = "msgpack" if settings.out_format == "msgpack" else "json"
-    estimates: list[Sink] = [
-        console if name == "-" else make_sink(name, form, "estimates", bool(store)) for name in names
-    ]
-    rejects = [make_sink(settings.rejects, "json", "rejects", bool(store))] if settings.rejects else []
-    taken = [sink.name for sink in (*estimates, *rejects)]
-    for name in taken:
-        if taken.count(name) > 1:
-            raise UsageError(f"{name} is named as an output twice")
-        if any(covers(os.path.abspath(source), name) for source in settings.sources):
-            raise UsageError(f"{name} would be both an output and a source; write somewhere else")
-    return Outputs(estimates, rejects, store)
 
 
 async def _stop_on_signal(run: Run, task_status: TaskStatus[None]) -> None:

@@ -4,97 +4,161 @@ The work runs in a worker thread, with the GIL released. A full mailbox slows th
 through it the sources; nothing is dropped. An actor that dies ends the process.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
 
 import anyio
 from anyio.abc import TaskGroup
 
 from connectors.batch import Batch
+from processor.engine.solution import Solution
 from processor.estimate import Estimate
 from processor.estimators.base import State
-from processor.planner import Part, Plan, in_request_order
+from processor.planner import Occasion, Part, Plan, in_request_order
 
 _MAILBOX_BATCHES = 2
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Barrier:
     report: Sequence[int]  # windows to estimate
     keep: Sequence[int]  # windows that stay open; the others are forgotten
-    confidence: float
-    declared_vertices: int | None
+    occasion: Occasion
 
 
 @dataclass(frozen=True)
-class _Reply:
-    estimates: list[dict[int, Estimate]]
-    states: list[State]
+class Snapshot:
+    """The states are the live arrays: send no update until they have been stored."""
+
+    estimates: list[list[Estimate]]  # of each reported window
+    states: list[list[State]]  # of each kept window, for each part
+    later: list[State | None]  # of each part's passes in progress
+
+
+class _Holding:
+    """What one actor owns. Only its thread calls these methods."""
+
+    def __init__(
+        self, plan: Plan, part: Part, states: Mapping[int, State | None], later: State | None
+    ) -> None:
+        self._plan, self._part = plan, part
+        self._by_window = {window: plan.build(part, state) for window, state in states.items()}
+        self._later = plan.build_later(part, later)
+
+    def update(self, window: int, batch: Batch) -> None:
+        if window not in self._by_window:
+            self._by_window[window] = self._plan.build(self._part)
+        self._by_window[window].update(batch)
+
+    def answer(self, barrier: Barrier) -> tuple[list[dict[int, Estimate]], list[State], State | None]:
+        estimates = [
+            self._plan.read(self._part, self._by_window[at], barrier.occasion) for at in barrier.report
+        ]
+        self._by_window = {window: self._by_window[window] for window in barrier.keep}
+        states = [estimator.state() for estimator in self._by_window.values()]
+        return estimates, states, self._later.state() if self._later else None
+
+    def begin_passes(self, occasion: Occasion | None) -> bool:
+        self._later = None
+        if occasion:
+            self._later = self._plan.begin_later(self._part, self._by_window[0], occasion)
+        return self._later is not None
+
+    def read_again(self, batch: Batch) -> None:
+        if self._later:
+            self._later.update(batch)
+
+    def end_pass(self, occasion: Occasion) -> tuple[bool, dict[int, Estimate]]:
+        if not self._later or self._later.end_pass():
+            return self._later is not None, {}
+        later, self._later = self._later, None
+        return False, self._plan.read(self._part, self._by_window[0], occasion, later)
 
 
 class _Actor:
-    def __init__(self, plan: Plan, part: Part, states: Mapping[int, State | None]) -> None:
-        self._plan, self._part = plan, part
-        self._by_window = {window: plan.build(part, state) for window, state in states.items()}
-        self.mailbox, self._incoming = anyio.create_memory_object_stream[tuple[int, Batch] | Barrier](
+    def __init__(self) -> None:
+        self.mailbox, self._incoming = anyio.create_memory_object_stream[tuple[Callable[[], Any], bool]](
             _MAILBOX_BATCHES
         )
-        self._outgoing, self.replies = anyio.create_memory_object_stream[_Reply](1)
+        self._outgoing, self.replies = anyio.create_memory_object_stream[Any](1)
 
     async def serve(self) -> None:
         # Its own thread, so that no crowd of decoders can starve it.
         thread = anyio.CapacityLimiter(1)
         with self.mailbox, self._incoming, self._outgoing, self.replies:
-            async for message in self._incoming:
-                if isinstance(message, Barrier):
-                    await self._outgoing.send(
-                        await anyio.to_thread.run_sync(self._answer, message, limiter=thread)
-                    )
+            async for work, wants_reply in self._incoming:
+                if wants_reply:
+                    await self._outgoing.send(await anyio.to_thread.run_sync(work, limiter=thread))
                 else:
-                    await anyio.to_thread.run_sync(self._update, *message, limiter=thread)
-
-    def _update(self, window: int, batch: Batch) -> None:
-        if window not in self._by_window:
-            self._by_window[window] = self._plan.build(self._part)
-        self._by_window[window].update(batch)
-
-    def _answer(self, barrier: Barrier) -> _Reply:
-        estimates = [
-            self._plan.read(
-                self._part, self._by_window[window], barrier.confidence, barrier.declared_vertices
-            )
-            for window in barrier.report
-        ]
-        self._by_window = {window: self._by_window[window] for window in barrier.keep}
-        return _Reply(estimates, [estimator.state() for estimator in self._by_window.values()])
+                    await anyio.to_thread.run_sync(work, limiter=thread)
 
 
 class Crew:
-    """One actor for each part of the plan."""
+    """One actor for each part of the plan, and one for each solution."""
 
-    def __init__(self, plan: Plan, states: Mapping[int, Sequence[State] | None]) -> None:
-        self._actors = [
-            _Actor(plan, part, {window: parts[index] if parts else None for window, parts in states.items()})
-            for index, part in enumerate(plan.parts)
-        ]
+    def __init__(
+        self,
+        plan: Plan,
+        states: Mapping[int, Sequence[State] | None],
+        later: Sequence[State | None],
+        solutions: Sequence[Solution],
+    ) -> None:
+        self._parts = {
+            _Actor(): _Holding(
+                plan,
+                part,
+                {window: parts[at] if parts else None for window, parts in states.items()},
+                later[at],
+            )
+            for at, part in enumerate(plan.parts)
+        }
+        self._solutions = {_Actor(): solution for solution in solutions}
 
     def start(self, tasks: TaskGroup) -> None:
-        for actor in self._actors:
+        for actor in (*self._parts, *self._solutions):
             tasks.start_soon(actor.serve)
 
     async def update(self, window: int, batch: Batch) -> None:
-        for actor in self._actors:
-            await actor.mailbox.send((window, batch))
+        for actor, holding in self._parts.items():
+            await actor.mailbox.send((partial(holding.update, window, batch), False))
+        for actor, solution in self._solutions.items():
+            await actor.mailbox.send((partial(solution.update, batch), False))
 
-    async def pass_barrier(self, barrier: Barrier) -> tuple[list[list[Estimate]], list[list[State]]]:
-        """The estimates of each reported window, and the states of each kept one.
+    async def pass_barrier(self, barrier: Barrier) -> Snapshot:
+        estimates, states, later = zip(
+            *await _ask(self._parts, lambda held: held.answer(barrier)), strict=True
+        )
+        return Snapshot(
+            [in_request_order(parts) for parts in zip(*estimates, strict=True)],
+            [list(parts) for parts in zip(*states, strict=True)],
+            list(later),
+        )
 
-        The states are the live arrays: send no update until they have been stored.
-        """
-        for actor in self._actors:
-            await actor.mailbox.send(barrier)
-        replies = [await actor.replies.receive() for actor in self._actors]
-        estimates = [
-            in_request_order(parts) for parts in zip(*(reply.estimates for reply in replies), strict=True)
-        ]
-        return estimates, [list(parts) for parts in zip(*(reply.states for reply in replies), strict=True)]
+    async def sync_solutions(self) -> list[list[int]]:
+        return await _ask(self._solutions, Solution.sync)
+
+    async def write_solutions(self) -> None:
+        await _ask(self._solutions, Solution.write)
+
+    async def begin_passes(self, occasion: Occasion | None) -> bool:
+        """Drops any in progress; with no occasion, that is all. Returns whether a part wants a pass."""
+        return any(await _ask(self._parts, lambda held: held.begin_passes(occasion)))
+
+    async def read_again(self, batch: Batch) -> None:
+        for actor, holding in self._parts.items():
+            await actor.mailbox.send((partial(holding.read_again, batch), False))
+
+    async def end_pass(self, occasion: Occasion) -> tuple[bool, dict[int, Estimate]]:
+        """Whether a part wants another, and the estimates of those that have just had their last."""
+        replies = await _ask(self._parts, lambda held: held.end_pass(occasion))
+        estimates = {index: estimate for _, of_part in replies for index, estimate in of_part.items()}
+        return any(wants for wants, _ in replies), estimates
+
+
+async def _ask(owners: Mapping[_Actor, Any], question: Callable[[Any], T]) -> list[T]:
+    for actor, owned in owners.items():
+        await actor.mailbox.send((partial(question, owned), True))
+    return [await actor.replies.receive() for actor in owners]

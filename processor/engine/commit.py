@@ -17,12 +17,15 @@ from connectors.delivery import Reject
 from connectors.protocols import Parcel, Sink
 from processor.checkpoints.checkpoint import Checkpoint
 from processor.checkpoints.directory import DirectoryStore
-from processor.engine.actors import Barrier, Crew
+from processor.engine.actors import Barrier, Crew, Snapshot
 from processor.engine.ledger import Ledger
+from processor.engine.passes import Passes
 from processor.engine.records import make_records, now
+from processor.engine.solution import Solution
 from processor.engine.stop import Stop
 from processor.engine.windows import Window, Windows
-from processor.planner import Plan
+from processor.estimate import Estimate
+from processor.planner import Occasion, Plan
 from processor.settings import Settings
 
 _PUBLISH_PATIENCE_SECONDS = 4
@@ -34,6 +37,7 @@ class Outputs:
     estimates: Sequence[Sink]
     rejects: Sequence[Sink] = field(default_factory=list)
     store: DirectoryStore | None = None
+    solutions: Mapping[int, Solution] = field(default_factory=dict)  # by request
 
     def sinks(self) -> Mapping[str, Sequence[Sink]]:
         return {"estimates": self.estimates, "rejects": self.rejects}
@@ -43,15 +47,26 @@ class Committer:
     """Holds everything that a checkpoint holds."""
 
     def __init__(
-        self, settings: Settings, plan: Plan, outputs: Outputs, last: Checkpoint | None, stop: Stop
+        self,
+        settings: Settings,
+        plan: Plan,
+        outputs: Outputs,
+        last: Checkpoint | None,
+        stop: Stop,
+        live: bool,
     ) -> None:
         self._settings, self._plan, self._outputs, self._stop = settings, plan, outputs, stop
-        self.ledger = Ledger.restore(last.ledger) if last else Ledger()
+        self.ledger = Ledger.restore(last.ledger) if last else Ledger(digests={} if plan.multi_pass else None)
+        self.passes = Passes(last.passes if last else None, live)
+        self.turn = anyio.Lock(fast_acquire=True)  # a later pass waits while the actors' state is stored
         self.windows = Windows(settings.window, settings.lateness, last.windows if last else None)
         states = last.states if last else [None] * len(self.windows.open)
-        self.crew = Crew(plan, dict(zip(sorted(self.windows.open), states, strict=True)))
-        if last:
-            last.states.clear()  # the estimators own these arrays now, and must be able to free them
+        later = (last and last.later) or [None] * len(plan.parts)
+        by_window = dict(zip(sorted(self.windows.open), states, strict=True))
+        self.crew = Crew(plan, by_window, later, list(outputs.solutions.values()))
+        # The estimators own these arrays now, and must be able to free them.
+        states.clear()
+        later.clear()
         # A replay has no store, and must not pass for the run that it repeats.
         self._resumed = last if outputs.store else None
         self.run_id = self._resumed.run_id if self._resumed else token_hex(8)
@@ -65,6 +80,9 @@ class Committer:
     def is_overdue(self) -> bool:
         return self._reject_bytes > _HELD_REJECT_BYTES
 
+    def occasion(self, final: bool) -> Occasion:
+        return Occasion(self._settings.confidence, self.ledger.declared_vertices, final)
+
     def hold(self, rejects: Sequence[Reject]) -> None:
         if self._outputs.rejects:
             self._rejects += (reject.fields() for reject in rejects)
@@ -74,6 +92,7 @@ class Committer:
         last, store = self._resumed, self._outputs.store
         if not last or not store:
             return
+        await self.crew.write_solutions()
         settled = store.is_settled(last.seq, last.token)
         with self._stop.patience(_PUBLISH_PATIENCE_SECONDS):
             for kind, sinks in self._outputs.sinks().items():
@@ -89,30 +108,22 @@ class Committer:
         """Emits the windows in `report`. With none, and no progress, it does nothing unless `always`."""
         if not report and not always and self._progress() == self._committed:
             return
-        # Step 1
-        keep = sorted(self.windows.open)
-        barrier = Barrier(
-            [window.index for window in report],
-            keep,
-            self._settings.confidence,
-            self.ledger.declared_vertices,
-        )
-        estimates, states = await self.crew.pass_barrier(barrier)
-        records = []
-        for window, of_window in zip(report, estimates, strict=True):
-            self._seq += 1
-            window.reported = "final" if final else "interim"
-            span = self.windows.span(window)
-            self.latest = make_records(
-                of_window, self._seq, final, self.ledger, span, window.events, self.windows.late
+        async with self.turn:
+            # Step 1
+            barrier = Barrier(
+                [window.index for window in report], sorted(self.windows.open), self.occasion(final)
             )
-            records += self.latest
-        # Step 2
-        checkpoint = self._checkpoint(states, records)
-        if self._outputs.store:
-            await anyio.to_thread.run_sync(checkpoint.save, self._outputs.store)
-        self._committed, self._rejects, self._reject_bytes = self._progress(), [], 0
+            snapshot, journals = await self.crew.pass_barrier(barrier), await self.crew.sync_solutions()
+            records = []
+            for window, estimates in zip(report, snapshot.estimates, strict=True):
+                records += self._emission(window, estimates, final)
+            # Step 2
+            checkpoint = self._checkpoint(snapshot, journals, records)
+            if self._outputs.store:
+                await anyio.to_thread.run_sync(checkpoint.save, self._outputs.store)
+            self._committed, self._rejects, self._reject_bytes = self._progress(), [], 0
         # Step 3
+        await self.crew.write_solutions()
         with self._stop.patience(_PUBLISH_PATIENCE_SECONDS):
             for kind, sinks in self._outputs.sinks().items():
                 for sink in sinks if checkpoint.outbox[kind] else ():
@@ -120,7 +131,21 @@ class Committer:
         # Step 4
         await self._settle(checkpoint)
 
-    def _checkpoint(self, states: list[list[dict[str, Any]]], records: list[dict[str, Any]]) -> Checkpoint:
+    def _emission(self, window: Window, estimates: list[Estimate], final: bool) -> list[dict[str, Any]]:
+        self._seq += 1
+        window.reported = "final" if final else "interim"
+        span = self.windows.span(window)
+        self.latest = make_records(
+            estimates, self._seq, final, self.ledger, span, window.events, self.windows.late
+        )
+        self.passes.improve(self.latest, self.ledger, self._plan.multi_pass)
+        for index, solution in self._outputs.solutions.items():
+            self.latest[index]["detail"] |= {"solution": str(solution.path), "solution_size": solution.size}
+        return self.latest
+
+    def _checkpoint(
+        self, snapshot: Snapshot, journals: list[list[int]], records: list[dict[str, Any]]
+    ) -> Checkpoint:
         self._commit += 1
         return Checkpoint(
             run_id=self.run_id,
@@ -132,13 +157,16 @@ class Committer:
             running=self._settings.running(),
             ledger=self.ledger.stored(),
             windows=self.windows.stored(),
-            states=states,
+            states=snapshot.states,
             latest=self.latest,
             outbox={"estimates": records, "rejects": self._rejects},
             marks={
                 kind: {sink.name: sink.mark() for sink in sinks}
                 for kind, sinks in self._outputs.sinks().items()
             },
+            passes=self.passes.stored(),
+            later=snapshot.later,
+            solutions=journals,
         )
 
     async def _settle(self, checkpoint: Checkpoint) -> None:
@@ -147,5 +175,5 @@ class Committer:
                 store.settle, checkpoint.seq, checkpoint.token, self._settings.keep
             )
 
-    def _progress(self) -> tuple[int, int, dict[str, int]]:
-        return self.ledger.events, self.ledger.rejected, self.ledger.places()
+    def _progress(self) -> tuple[Any, ...]:
+        return self.ledger.events, self.ledger.rejected, self.ledger.places(), self.passes.progress()

@@ -141,3 +141,5 @@ class SourceOutlet:
         position = self.ledger.positions.pop(name)
         if new_name:
             self.ledger.positions[new_name] = position
+            if self.ledger.digests and name in self.ledger.digests:
+                self.ledger.digests[new_name] = self.ledger.digests.pop(name)

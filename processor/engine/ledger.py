@@ -1,10 +1,12 @@
 """What has been read. It moves only as events go to the actors, so a barrier finds the two in step."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import structlog
 
+from connectors.batch import Batch
 from connectors.delivery import Delivery, Position
 
 log = structlog.get_logger()
@@ -17,10 +19,21 @@ class Ledger:
     positions: dict[str, Position] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)  # by kind
     declared_vertices: int | None = None
+    # Kept only for later passes: each source's count of events, and the sum of their hashes.
+    digests: dict[str, list[int]] | None = None
+
+    def digest(self, name: str) -> list[int]:
+        return (self.digests or {}).get(name, [0, 0])
 
     def enter(self, delivery: Delivery) -> None:
         self.events += len(delivery.batch)
         self.rejected += len(delivery.rejects)
+        if self.digests is not None and len(delivery.batch):
+            count, total = self.digest(delivery.name)
+            self.digests[delivery.name] = [
+                count + len(delivery.batch),
+                (total + _hash_sum(delivery.batch)) % 2**64,
+            ]
         position = delivery.end
         if position.cursor is None:
             # With nothing to return to, a count of events says the most.
@@ -43,6 +56,14 @@ class Ledger:
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> "Ledger":
         positions = {name: Position(**position) for name, position in stored["positions"].items()}
-        return cls(
-            stored["events"], stored["rejected"], positions, stored["warnings"], stored["declared_vertices"]
-        )
+        return replace(cls(**stored), positions=positions)
+
+
+def _hash_sum(batch: Batch) -> int:
+    """Checkpoints hold it, so it never changes."""
+    hashes = batch.u * np.uint64(0x9E3779B97F4A7C15) + batch.v
+    if batch.weight is not None:
+        hashes += (batch.weight - 1).view(np.uint64)
+    hashes *= np.uint64(0xBF58476D1CE4E5B9)
+    hashes ^= hashes >> np.uint64(29)
+    return int((hashes if batch.sign is None else hashes.view(np.int64) * batch.sign).sum())

@@ -1,6 +1,6 @@
 """One run: events flow from the inbox to the actors, and commits come between them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, suppress
 from math import inf
 
@@ -14,7 +14,8 @@ from connectors.protocols import Source
 from processor.checkpoints.checkpoint import Checkpoint
 from processor.engine.commit import Committer, Outputs
 from processor.engine.inbox import Inbox, Lane, SourceOutlet
-from processor.engine.stop import AbandonedError, Stop
+from processor.engine.rereader import Rereader
+from processor.engine.stop import AbandonedError, Stop, first_cause
 from processor.errors import UsageError
 from processor.planner import Plan
 from processor.settings import Settings
@@ -34,10 +35,14 @@ class Run:
         sources: Sequence[Source],
         outputs: Outputs,
         last: Checkpoint | None = None,
+        sources_again: Callable[[], Sequence[Source]] | None = None,
     ) -> None:
+        """`sources_again` makes sources for a later pass, which end where the stream now ends."""
         self._settings, self._sources, self._outputs = settings, sources, outputs
         self.stop = Stop()
-        self.committer = Committer(settings, plan, outputs, last, self.stop)
+        self._live = not all(source.ends for source in sources)
+        self.committer = Committer(settings, plan, outputs, last, self.stop, self._live)
+        self._rereader = Rereader(self.committer, sources_again, self.stop) if sources_again else None
         self._ledger, self._windows = self.committer.ledger, self.committer.windows
         self._inbox = Inbox(self._ledger, in_step=bool(settings.window), idle_seconds=settings.idle / 1000)
         self.stop.on_request = self._inbox.notify
@@ -51,12 +56,14 @@ class Run:
         with suppress(AbandonedError):
             async with AsyncExitStack() as connections:
                 await self._connect(connections)
-                await self.committer.recover()
                 async with anyio.create_task_group() as tasks:
                     self.committer.crew.start(tasks)
-                    for source in self._sources:
-                        tasks.start_soon(self._read, source)
                     try:
+                        await self.committer.recover()
+                        for source in self._sources:
+                            tasks.start_soon(self._read, source)
+                        if self._rereader and self._live:
+                            tasks.start_soon(self._rereader.refresh)
                         await self._finish(ended=await self._flow())
                     except AbandonedError:
                         log.warning(
@@ -168,9 +175,20 @@ class Run:
         await self.committer.commit(
             [window for window in self._windows.in_order() if read_any and not window.reported]
         )
+        if self._rereader and self._live and self.stop.requested_at is None:
+            await self._rereader.begin_if_rested()
+
+    async def _complete_passes(self) -> bool:
+        try:
+            return not self._rereader or await self._rereader.complete(self._settings.every)
+        except (InputError, ConnectorError) as error:
+            self._failure = error
+            return False
 
     async def _finish(self, ended: bool) -> None:
-        if ended and not self._failure:
+        if ended and not self._failure and not await self._complete_passes():
+            await self.committer.commit()
+        elif ended and not self._failure:
             await self.committer.commit(
                 [window for window in self._windows.in_order() if window.reported != "final"], final=True
             )
@@ -179,10 +197,3 @@ class Run:
             await self.committer.commit()
         else:
             await self._emit_changes()
-
-
-def first_cause(error: Exception) -> Exception:
-    """Task groups wrap what they raise."""
-    while isinstance(error, ExceptionGroup):
-        error = error.exceptions[0]
-    return error

@@ -50,13 +50,22 @@ class Needs:
 
     deletions: bool = False  # whether it can take them
     weights: bool = False
+    arrivals: bool = False
+    random_order: bool = False
+    forest: bool = False
+    passes: int = 1  # the fewest
 
     def unmet(self, promise: Promise) -> str | None:
         if promise.stream == "dynamic" and not self.deletions:
             return "cannot take the deletions of --stream dynamic"
-        if promise.stream == "vertex-arrival":
-            return "cannot read --stream vertex-arrival"
-        return None
+        lacking = {
+            "--stream vertex-arrival": self.arrivals and promise.stream != "vertex-arrival",
+            "--order random": self.random_order and promise.order != "random",
+            "--graph forest": self.forest and promise.graph != "forest",
+            f"--passes {self.passes}": self.passes > promise.passes,
+        }
+        options = [option for option, lacks in lacking.items() if lacks]
+        return f"needs {' and '.join(options)}" if options else None
 
 
 @dataclass(frozen=True)
@@ -85,6 +94,7 @@ class Query:
     confidence: float = 0.95
     declared_vertices: int | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)  # with their defaults
+    final: bool = True  # no more events are due, so a slow search is worth its time
 
 
 @dataclass(frozen=True)
@@ -124,6 +134,10 @@ class Count:
     high: float
     stderr: float
 
+    @classmethod
+    def exactly(cls, value: float) -> "Count":
+        return cls(value, value, value, 0)
+
     def rounded(self) -> "Count":
         """Whole bounds, rounded outwards, around a value of one decimal."""
         low, high = floor(self.low), ceil(max(self.high, self.low))
@@ -132,6 +146,15 @@ class Count:
     def answer(self, **detail: Any) -> Answer:
         count = self.rounded()
         return Answer(float(count.value), float(count.low), float(count.high), count.stderr, detail=detail)
+
+
+def distribution_answer(counts: Mapping[int, Count], **detail: Any) -> Answer:
+    rounded = {str(label): count.rounded() for label, count in sorted(counts.items())}
+    value, low, high, stderr = (
+        {label: float(getattr(count, part)) for label, count in rounded.items()}
+        for part in ("value", "low", "high", "stderr")
+    )
+    return Answer(value, low, high, stderr, detail=detail)
 
 
 def sampled_count(found: int, rate: float, confidence: float) -> Count:
@@ -147,6 +170,29 @@ def count_answer(found: int, rate: float, query: Query) -> Answer:
     )
 
 
+class LaterPasses(ABC):
+    """Reads again the events that an estimator had seen at one moment, while that estimator goes on.
+
+    Each pass gives the same events, in any order and batching, and then a call to `end_pass`.
+    """
+
+    @abstractmethod
+    def __init__(self, setup: Setup, state: State) -> None: ...
+
+    @abstractmethod
+    def update(self, edges: Edges) -> None: ...
+
+    @abstractmethod
+    def end_pass(self) -> bool:
+        """Returns whether it needs another. If not, `estimate` may be called."""
+
+    @abstractmethod
+    def estimate(self, query: Query) -> Answer: ...
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+
 class Estimator(ABC):
     """Bounded state that answers one or more metrics.
 
@@ -160,6 +206,7 @@ class Estimator(ABC):
     metrics: ClassVar[tuple[str, ...]]
     needs: ClassVar[Needs] = Needs()
     parameters: ClassVar[tuple[str, ...]] = ()  # the method's own, beside the metric's
+    later_passes: ClassVar[type[LaterPasses] | None] = None
 
     @abstractmethod
     def __init__(self, setup: Setup, state: State | None = None) -> None: ...
@@ -188,6 +235,10 @@ class Estimator(ABC):
     def state(self) -> State:
         """The live arrays, not copies: they are valid until the next update."""
 
+    def begin_passes(self, query: Query) -> State | None:
+        """The first state of `later_passes`, within this budget too; or None if they would add nothing."""
+        return None
+
     def merge_obstacle(self, other: Self) -> str | None:
         """Why `other` cannot be merged in, if it cannot."""
         return f"{self.method} cannot merge"
@@ -197,10 +248,10 @@ class Estimator(ABC):
         raise NotImplementedError
 
     def state_bytes(self) -> int:
-        return _size_of(self.state())
+        return size_of(self.state())
 
 
-def _size_of(part: Any) -> int:
+def size_of(part: Any) -> int:
     if isinstance(part, dict | list):
-        return sum(map(_size_of, part.values() if isinstance(part, dict) else part))
+        return sum(map(size_of, part.values() if isinstance(part, dict) else part))
     return part.nbytes if isinstance(part, np.ndarray) else 8

@@ -1,5 +1,7 @@
 """Vertices that were declared and never seen are isolated."""
 
+from math import hypot
+
 from processor.estimators.base import Answer, Count
 
 
@@ -8,6 +10,18 @@ def unseen_vertices(seen: Count, declared: int | None) -> Count:
         return Count(0, 0, 0, 0)
     value, low, high = (max(declared - count, 0) for count in (seen.value, seen.high, seen.low))
     return Count(value, low, high, seen.stderr if high else 0)
+
+
+def with_unseen(count: Count, seen: Count, declared: int | None) -> Count:
+    """Adds 1 for each unseen vertex to a sum over those seen."""
+    if declared is None:
+        return count
+    unseen = unseen_vertices(seen, declared)
+    low, high = count.low + unseen.low, count.high + unseen.high
+    if seen.low <= declared <= seen.high and seen.value:
+        # Most likely all were seen, and then their number corrects the sample's luck.
+        return Count(min(max(count.value * declared / seen.value, low), high), low, high, count.stderr)
+    return Count(count.value + unseen.value, low, high, hypot(count.stderr, unseen.stderr))
 
 
 def checked(answer: Answer, seen_at_least: float, declared: int | None) -> Answer:

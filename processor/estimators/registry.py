@@ -1,10 +1,17 @@
 """Every estimator. For each metric, the planner prefers them in this order."""
 
 from processor.estimators.base import Estimator
+from processor.estimators.carowei.arrival import CarawayArrival
+from processor.estimators.carowei.caraway import Caraway, CarawayOnline
+from processor.estimators.carowei.hubs import CarawayHubs
 from processor.estimators.components.agm import Agm
 from processor.estimators.components.fragments import Fragments
 from processor.estimators.counts.distinct import EdgeCount, VertexCount
 from processor.estimators.counts.dynamic import LiveEdgeCount, LiveVertexCount
+from processor.estimators.degrees.sample import DegreeSample
+from processor.estimators.optima.bounds import Bounds
+from processor.estimators.optima.forest import ForestOnePass, ForestTwoPasses
+from processor.estimators.optima.greedy import Greedy
 from processor.estimators.properties.bipartite import Bipartite
 from processor.estimators.sampling.vertex_sample import VertexSample
 from processor.estimators.weight.forest_weight import AgmWeight, FragmentsWeight, VertexSampleWeight
@@ -21,6 +28,15 @@ ESTIMATORS: tuple[type[Estimator], ...] = (
     VertexSampleWeight,
     AgmWeight,
     Bipartite,
+    ForestTwoPasses,
+    ForestOnePass,
+    DegreeSample,
+    Caraway,
+    CarawayOnline,
+    CarawayHubs,
+    CarawayArrival,
+    Bounds,
+    Greedy,
 )
 
 BY_NAME = {estimator.name: estimator for estimator in ESTIMATORS}

@@ -11,6 +11,7 @@ _RANGES: dict[str, tuple[type[int] | type[float], float, float]] = {
     "epsilon": (float, 0.0001, 1),
     "rate": (float, 0.000001, 1),
     "classes": (int, 2, 64),
+    "seconds": (float, 0, 86_400),
 }
 # Stored states were shaped by these, so they never change.
 _EPSILON = {"epsilon": 0.1}
@@ -22,6 +23,10 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "eulerian": _EPSILON,
     "bipartite": _EPSILON,
     "mst-weight": {"classes": None},
+    **{
+        metric: {"seconds": 10}
+        for metric in ("independent-set", "dominating-set", "matching", "vertex-cover")
+    },
 }
 
 
@@ -29,15 +34,20 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 class Request:
     metric: str
     method: str | None = None
-    parameters: tuple[tuple[str, int | float], ...] = ()  # those given, sorted
+    parameters: tuple[tuple[str, int | float | str], ...] = ()  # those given, sorted
 
     @classmethod
     def parse(cls, text: str) -> Self:
         head, *items = (part.strip() for part in text.split(","))
         metric, _, method = head.partition(":")
-        parameters = {}
+        parameters: dict[str, Any] = {}
         for item in items:
             key, _, value = (part.strip() for part in item.partition("="))
+            if key == "solution":
+                if not value or "\0" in value:
+                    raise UsageError(f"{head}: solution must name a file")
+                parameters[key] = value
+                continue
             if key not in _RANGES:
                 raise UsageError(f"{head} takes no parameter {key!r}")
             kind, least, most = _RANGES[key]

@@ -9,6 +9,21 @@ def z_score(confidence: float) -> float:
     return -NormalDist().inv_cdf((1 - confidence) / 2)
 
 
+def t_score(confidence: float, freedom: int) -> float:
+    """The same for Student's distribution, by the Cornish-Fisher expansion.
+
+    >>> round(t_score(0.95, 7), 2)
+    2.36
+    """
+    z = z_score(confidence)
+    terms = (
+        (z**3 + z) / 4,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+    )
+    return z + sum(term / freedom**power for power, term in enumerate(terms, 1))
+
+
 def score_margins(variance: float, unit: float, z: float) -> tuple[float, float]:
     """How far below and above a weighted count the truth may lie.
 

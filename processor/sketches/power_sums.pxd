@@ -14,6 +14,7 @@ cdef extern from *:
     }
     """
     const uint64_t PRIME "EG_PRIME"
+    const uint64_t SMALL_PRIME "65521"
     uint64_t plus "eg_plus"(uint64_t a, uint64_t b) noexcept nogil
     uint64_t times "eg_times"(uint64_t a, uint64_t b) noexcept nogil
 

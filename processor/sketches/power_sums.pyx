@@ -1,4 +1,4 @@
-"""Exact sparse recovery from power sums, modulo the prime 2^61 - 1.
+"""Exact sparse recovery from power sums, modulo the prime 2^61 - 1, or a small one of 16 bits.
 
 A vector with the count c at the point x is summarised by S_j, the sum of c * x^j, for j = 0..2r.
 The summary is linear. The shortest recurrence that the sums obey has one root for each point, so
@@ -12,23 +12,27 @@ cdef enum:
     MAX_SUMS = 65
 
 
-cdef int recurrence(const uint64_t* sums, int count, uint64_t* current) noexcept nogil:
+cdef inline uint64_t plus_product(uint64_t total, uint64_t a, uint64_t b, bint small) noexcept nogil:
+    return (total + a * b) % SMALL_PRIME if small else plus(total, times(a, b))
+
+
+cdef int recurrence(const uint64_t* sums, int count, uint64_t* current, bint small) noexcept nogil:
     """Berlekamp and Massey's algorithm, without division. Returns the recurrence's length."""
     cdef uint64_t[MAX_SUMS + 1] earlier, saved
-    cdef uint64_t miss, earlier_miss = 1
+    cdef uint64_t miss, earlier_miss = 1, prime = SMALL_PRIME if small else PRIME
     cdef int i, n, length = 0, shift = 1
     for i in range(count + 1):
         current[i] = earlier[i] = i == 0
     for n in range(count):
         miss = 0
         for i in range(length + 1):
-            miss = plus(miss, times(current[i], sums[n - i]))
+            miss = plus_product(miss, current[i], sums[n - i], small)
         if miss:
             for i in range(count + 1):
                 saved[i] = current[i]
-                current[i] = times(current[i], earlier_miss)
+                current[i] = plus_product(0, current[i], earlier_miss, small)
                 if i >= shift:
-                    current[i] = plus(current[i], times(PRIME - miss, earlier[i - shift]))
+                    current[i] = plus_product(current[i], prime - miss, earlier[i - shift], small)
             if 2 * length <= n:
                 length, earlier_miss, shift = n + 1 - length, miss, 0
                 for i in range(count + 1):
@@ -37,7 +41,7 @@ cdef int recurrence(const uint64_t* sums, int count, uint64_t* current) noexcept
     return length
 
 
-def sparsities(const uint64_t[:, ::1] sums):
+def sparsities(const uint64_t[:, ::1] sums, bint small=False):
     """For each row of 2r+1 sums, how many points it holds; r+1 stands for more than r."""
     cdef uint64_t[MAX_SUMS + 1] polynomial
     cdef int count = sums.shape[1]
@@ -48,7 +52,7 @@ def sparsities(const uint64_t[:, ::1] sums):
     cdef unsigned char[::1] view = found
     with nogil:
         for row in range(sums.shape[0]):
-            view[row] = min(recurrence(&sums[row, 0], count, polynomial), count // 2 + 1)
+            view[row] = min(recurrence(&sums[row, 0], count, polynomial, small), count // 2 + 1)
     return found
 
 
@@ -57,7 +61,7 @@ def locator(const uint64_t[::1] sums):
     cdef uint64_t[MAX_SUMS + 1] polynomial
     if not 0 < sums.shape[0] <= MAX_SUMS:
         raise ValueError("there are too many sums")
-    cdef int length = recurrence(&sums[0], sums.shape[0], polynomial)
+    cdef int length = recurrence(&sums[0], sums.shape[0], polynomial, False)
     return [polynomial[i] for i in range(length + 1)]
 
 

@@ -12,6 +12,7 @@ from tests.benchmarks import accuracy, speed
 BENCHMARKS = {
     "files": speed.files,
     "dynamic": speed.dynamic,
+    "methods": speed.methods,
     "kafka": speed.kafka,
     "memory": speed.memory,
     "accuracy": accuracy.report,

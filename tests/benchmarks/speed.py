@@ -10,7 +10,7 @@ from tests.support.broker import Broker
 from tests.support.events import Events
 
 EDGES, IDS = 20_000_000, 5_000_000
-MESSAGES = 5_000_000
+MESSAGES, TREE = 5_000_000, 15_000_000
 
 
 def write_edges(path, pattern="%d %d\n", edges=EDGES):
@@ -70,6 +70,25 @@ def dynamic(folder):
     report("the same by NetworKit", peer, len(events), path)
 
 
+def methods(folder):
+    """Each on a graph that overflows its budget, so that the time is that of ingesting."""
+    text, tree, arrivals = write_edges(folder / "edges.txt"), folder / "tree.txt", folder / "arrivals.txt"
+    subprocess.run([*EDGEGAUGE, "generate", "tree", "--vertices", f"{TREE}", "--out", tree], check=True)
+    arrivals.write_bytes(b"0\n" + tree.read_bytes())
+    carowei = ["degree-sample", "caraway", "caraway-hubs", f"caraway-online,solution={folder / 'set.txt'}"]
+    forest = ["--graph", "forest", "--vertices", f"0..{TREE - 1}"]
+    arriving = ["--stream", "vertex-arrival", "--order", "random"]
+    for path, events, options, metrics in (
+        (text, EDGES, [], [*(f"caro-wei:{each}" for each in carowei), "matching:bounds", "maximal-matching"]),
+        (tree, TREE, forest, ["matching:forest-1pass"]),
+        (arrivals, TREE, arriving, ["caro-wei:caraway-arrival"]),
+    ):
+        report(f"{path.name}: components", components(path, *options), events, path)
+        for metric in metrics:
+            timing = timed(*EDGEGAUGE, "run", path, *options, "-m", metric)
+            report(f"{path.name}: {metric.partition(',')[0]}", timing, events, path)
+
+
 def kafka(folder):
     text, short = write_edges(folder / "edges.txt"), write_edges(folder / "short.txt", edges=MESSAGES)
     with Broker(folder) as broker:
@@ -106,6 +125,7 @@ def memory(folder):
             (256, ["-m", "components:vertex-sample"]),
             (256, ["-m", "vertex-connected"]),
             (256, ["-m", "bipartite"]),
+            (256, ["-m", "dominating-set"]),
         ):
             state = folder / f"state-{source.name}-{mib}-{metrics[-1:]}"
             options = ["--memory", f"{mib}MiB", "--state", state, "--every", "2s", "--keep", "1", *metrics]

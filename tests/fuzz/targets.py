@@ -37,6 +37,7 @@ class Stream:
     format: str
     head: bytes
     bodies: tuple[bytes, ...]
+    arrivals: bool = False
 
     def seeds(self):
         bodies = [(0x80, body) for body in self.bodies] + [(0, self.head + body) for body in self.bodies]
@@ -45,11 +46,11 @@ class Stream:
     def check(self, mode, cuts, data):
         options = OPTIONS[mode % len(OPTIONS)] | {"format": self.format if mode & 0x40 else "auto"}
         if not mode & 0x80:
-            outcome(data, cuts, **options)
+            outcome(data, cuts, arrivals=self.arrivals, **options)
             return
         cuts = [len(self.head) + cut for cut in (0, *cuts)]
-        whole = outcome(self.head + data, cuts[:1], format=self.format)
-        assert outcome(self.head + data, cuts, format=self.format) == whole
+        options = {"format": self.format, "arrivals": self.arrivals}
+        assert outcome(self.head + data, cuts, **options) == outcome(self.head + data, cuts[:1], **options)
 
 
 class Messages:
@@ -104,6 +105,7 @@ TABLES = (
     b'sep=;\nA title\n\nsrc;dst;weight\n"x\ny";2;1,5\n',
     b"1\t2\t3\t1700000000\t+\n007 8 -1e3 1700000000.5 R\n",
 )
+ARRIVALS = (b'["c", "a", 7]\n[[1], [2, [1]]]\n', b'{"u": 3, "v": [1, null, 3], "time": 5}\n')
 TARGETS = {
     "delimited": Stream("csv", b"u,v,weight,time,op\n1,2,3,4,+\n", TABLES),
     "json": Stream("json", b'{"u": 1, "v": 2}\n', (*JSON, b"[" + b",".join(JSON) + b"]")),
@@ -117,6 +119,10 @@ TARGETS = {
     "konect": Stream("auto", b"% bip dynamic\n% 2 3 3\n1 2 +1 5\n", (b"1 2 -1 1700000000\n",)),
     "metis": Stream("metis", b"% x\n4 2 111 2\n1 1 1 2 5\n", (b"1 1 1 1 5 3 2\n1 1 1 2 2\n1 1 1\n",)),
     "zeppelin": Stream("zeppelin", struct.pack("<IQBII", 9, 2, 0, 1, 2), (struct.pack("<BII", 1, 1, 2),)),
+    "adjacency": Stream(
+        "text", b"1\n2 1\n", (b'3: 1,2\r\n# c\n"a b";3;"c"\n4 4\n', *ARRIVALS), arrivals=True
+    ),
+    "json-arrivals": Stream("json", b"[1]\n", ARRIVALS, arrivals=True),
     "messages": Messages(),
     "wrapped": Wrapped(),
 }

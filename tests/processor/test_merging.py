@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from processor import Gauge
+from processor.estimators.base import Estimator
 from tests.support import graphs
 from tests.support.command import last_values
 from tests.support.events import Events
@@ -35,6 +36,10 @@ def shards(method, events, memory, by_edge):
 @each_method
 def test_exact_shards_equal_the_whole_in_any_order(method):
     events = method.events(300)
+    if method.estimator.merge is Estimator.merge:
+        with pytest.raises(ValueError, match=f"{method.estimator.method} cannot merge"):
+            merged(shards(method, events, "4MiB", by_edge=False))
+        return
     whole = answer(events.into(method.gauge("4MiB")))
     assert whole.exact
     for order in permutations(shards(method, events, "4MiB", by_edge=False)):
@@ -45,15 +50,16 @@ def test_exact_shards_equal_the_whole_in_any_order(method):
 def test_sampled_shards_equal_the_whole_in_any_order_or_are_refused(method):
     events = method.events(30_000)
     gauges = shards(method, events, "48KiB", by_edge=True)
-    if method.estimator.method == "fragments":
-        with pytest.raises(ValueError, match="fragments merges only while both sides are exact"):
+    name = method.estimator.method
+    if name in ("fragments", "greedy") or (name, method.stream) == ("bounds", "insert"):
+        with pytest.raises(ValueError, match=f"{name} (merges only while both sides are exact|cannot merge)"):
             merged(gauges)
         return
     answers = [answer(merged(order)) for order in permutations(gauges)]
     assert answers == answers[:1] * 6
     assert not answers[0].exact
     # Edges that were later deleted may have pushed the whole stream's rate lower.
-    if method.stream == "insert":
+    if method.stream != "dynamic":
         assert answers[0] == answer(events.into(method.gauge("48KiB")))
 
 
@@ -61,7 +67,7 @@ def test_sampled_shards_equal_the_whole_in_any_order_or_are_refused(method):
     "metric", ["vertices", "edges", "components", "component-sizes", "mst-weight", "connected", "bipartite"]
 )
 def test_at_the_same_rate_shards_with_deletions_equal_the_whole(metric):
-    events = METHODS[-1].events(30_000)
+    events = next(method for method in METHODS if method.stream == "dynamic").events(30_000)
     gauges = [Gauge(f"{metric},rate=0.2", memory="512KiB", stream="dynamic") for _ in range(4)]
     whole = answer(events.into(gauges.pop()))
     parts = [events[at::3].into(gauge) for at, gauge in enumerate(gauges)]

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 
 from processor import Gauge
+from processor.estimators.base import Columns
 
 
 @dataclass
@@ -48,10 +49,13 @@ class Events:
         live = Counter()
         for u, v, weight, sign in zip(*(column.tolist() for column in self.columns), strict=True):
             live[weight, min(u, v), max(u, v)] += sign
-        graph = nx.Graph()
+        graph = nx.Graph(arrivals=list(zip(self.u.tolist(), self.v.tolist(), strict=True)))
         graph.add_weighted_edges_from((u, v, weight) for weight, u, v in sorted(+live, reverse=True))
         graph.remove_edges_from(list(nx.selfloop_edges(graph)))
         return graph
+
+    def as_keys(self):
+        return Columns(self.u.astype(np.uint64), self.v.astype(np.uint64), self.weight, self.sign)
 
     def into(self, gauge):
         gauge.update(*self.columns)

@@ -7,6 +7,7 @@ state in mid-stream, the rest of the stream, and what that release went on to re
 import io
 import json
 import subprocess
+import time
 import zipfile
 from dataclasses import asdict
 from pathlib import Path
@@ -14,7 +15,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from processor.checkpoints.checkpoint import Checkpoint
+from processor.checkpoints.directory import DirectoryStore
 from processor.checkpoints.format import VERSION
+from tests.support import graphs
 from tests.support.broker import Broker
 from tests.support.command import COMMAND, records_in
 from tests.support.methods import METHODS
@@ -46,15 +50,41 @@ def _run(data, *options, source="in"):
         options = ["--memory", "256KiB", "--every", "11", *options]
         run = [COMMAND, "run", source, *options, "--state", "state", "--keep", "99"]
         records = records_in(subprocess.check_output(run, cwd=folder))
-        name = "state/000000000002.checkpoint"
         stop = next(record["events"] for record in records if record["seq"] == 2)
-        expected = {"options": options, "records": [each for each in records if each["events"] >= stop]}
-        return {"in": data, name: Path(folder, name).read_bytes(), "expected": json.dumps(expected)}
+        return _stopped_at(2, Path(folder), options, [each for each in records if each["events"] >= stop])
+
+
+def _second_pass():
+    """Stopped by a signal, with both subroutines under way."""
+    with TemporaryDirectory() as folder:
+        graphs.write_text(Path(folder, "in"), graphs.forests(5000)["50 stars"])
+        options = ["-m", "support-vertices", "--graph", "forest", "--vertices", "0..4999", "--passes", "2"]
+        options += ["--memory", "64KiB", "--every", "20"]
+        run = [COMMAND, "run", "in", *options]
+        records = records_in(subprocess.check_output(run, cwd=folder))
+        pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+        with subprocess.Popen([*run, "--state", "state"], cwd=folder, **pipes) as process:
+            assert b"reading again" in process.stderr.readline()
+            time.sleep(0.05)
+            process.terminate()
+        seq = records[-2]["seq"]
+        assert Checkpoint.load(DirectoryStore(f"{folder}/state"), seq).passes["current"]["again"]["events"]
+        return _stopped_at(seq, Path(folder), options, records[-1:])
+
+
+def _stopped_at(seq, folder, options, records):
+    kept = [folder / "in", folder / f"state/{seq:012d}.checkpoint", *folder.glob("state/*.journal")]
+    expected = {"options": options, "records": records}
+    return {str(path.relative_to(folder)): path.read_bytes() for path in kept} | {
+        "expected": json.dumps(expected)
+    }
 
 
 def _runs():
     graph = sample_graph(40)
     timed = "".join(json.dumps({"u": u, "v": v, "time": at}) + "\n" for at, (u, v) in enumerate(graph.edges))
+
+    lists = "".join(" ".join(str(v) for v in [u, *graph[u]] if v <= u) + "\n" for u in graph)
 
     def from_kafka():
         with TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
@@ -64,6 +94,9 @@ def _runs():
     return {form: lambda form=form: _run(written(form, graph)) for form in WRITERS} | {
         "windows": lambda: _run(timed.encode(), "--window", "9s", "--lateness", "5s"),
         "kafka": from_kafka,
+        "arrivals": lambda: _run(lists.encode(), "--stream", "vertex-arrival"),
+        "solution": lambda: _run(written("csv", graph), "-m", "caro-wei,solution=set.txt"),
+        "second-pass": _second_pass,
     }
 
 

@@ -19,7 +19,8 @@ def public_answers():
 
 
 def public_edges(name):
-    return np.loadtxt(PUBLIC / name, dtype=np.int64, usecols=(0, 1), comments=["#", "p", "c", "%"])
+    rows = np.loadtxt(PUBLIC / name, dtype=np.int64, usecols=(0, 1), comments=["#", "p", "c", "%"])
+    return rows[name.endswith(".mtx") :]  # its first row gives its size
 
 
 def weighted_he191():
@@ -51,13 +52,13 @@ def forest_weight(edges, weights):
     return minimum_spanning_tree(coo_array((weights, tuple(edges.T)), (size, size))).sum()
 
 
-def clusters(vertices, seed=0):
+def clusters(vertices, seed=0, cycles=True):
     """Random trees of 2 vertices or more (about 3 on average), some with a cycle, one after another."""
     rng = np.random.default_rng(seed)
     sizes = 1 + rng.geometric(0.5, vertices // 2 + 1)
     first = np.repeat(np.cumsum(sizes) - sizes, sizes)[:vertices]
     members = np.flatnonzero(first != np.arange(vertices))
-    members = np.sort(np.concatenate([members, members[rng.random(len(members)) < 0.2]]))
+    members = np.sort(np.concatenate([members, members[rng.random(len(members)) < 0.2 * cycles]]))
     return np.column_stack([rng.integers(first[members], members), members])
 
 
@@ -65,6 +66,41 @@ def power_law(vertices, seed=0):
     """Chung and Lu's model with exponent 2.5, with about `vertices` vertices that have an edge."""
     rng = np.random.default_rng(seed)
     return (1.75 * vertices * rng.random((int(1.1 * vertices), 2)) ** 3).astype(np.int64)
+
+
+def forests(vertices):
+    ids, rng = np.arange(vertices), np.random.default_rng(0)
+    return {
+        "random tree": np.column_stack([rng.integers(0, ids[1:]), ids[1:]]),
+        "path": np.column_stack([ids[:-1], ids[1:]]),
+        "50 stars": np.column_stack([ids[50:] % 50, ids[50:]]),
+        "small clusters": clusters(vertices, cycles=False),
+        "single edges": ids.reshape(-1, 2),
+    }
+
+
+def forest_answers(edges, vertices):
+    """By dynamic programming. Each row is a parent and then a child with a higher id."""
+    parent = np.full(vertices, -1)
+    parent[edges[:, 1]] = edges[:, 0]
+    matched, covered, wanted = (bytearray(vertices + 1) for _ in range(3))
+    matching = dominating = 0
+    for child, above in zip(range(vertices - 1, -1, -1), parent[::-1].tolist(), strict=True):
+        if above >= 0 and not matched[child] and not matched[above]:
+            matched[above], matching = True, matching + 1
+        if wanted[child] or (above < 0 and not covered[child]):
+            covered[above], dominating = True, dominating + 1
+        elif not covered[child]:
+            wanted[above] = True
+    degrees = np.bincount(edges.ravel(), minlength=vertices)
+    return {
+        "independent-set": vertices - matching,
+        "dominating-set": dominating,
+        "matching": matching,
+        "leaves": (degrees == 1).sum(),
+        "non-leaves": (degrees > 1).sum(),
+        "support-vertices": len(np.unique(edges[:, ::-1][degrees[edges] == 1])),
+    }
 
 
 def uniform(vertices, edges, seed=0):
@@ -76,6 +112,16 @@ def paths(vertices, length):
     u = np.flatnonzero(np.arange(vertices // length * length) % length != length - 1)
     u = u[np.argsort(u % length % 2, kind="stable")]
     return np.column_stack([u, u + 1])
+
+
+def arrivals(edges, seed=0):
+    """The vertices in random order, each with its earlier neighbours, or with itself if it has none."""
+    edges = np.unique(np.sort(edges, axis=1), axis=0)
+    edges = edges[edges[:, 0] != edges[:, 1]]
+    rank = np.random.default_rng(seed).permutation(edges.max() + 1)
+    edges = np.where((rank[edges[:, 0]] > rank[edges[:, 1]])[:, None], edges, edges[:, ::-1])
+    rows = np.concatenate([edges, np.setdiff1d(edges, edges[:, 0]).repeat(2).reshape(-1, 2)])
+    return rows[np.argsort(rank[rows[:, 0]], kind="stable")]
 
 
 def shuffled(edges, seed=0):

@@ -8,10 +8,31 @@ import numpy as np
 from processor import Gauge
 from processor.errors import UsageError
 from processor.estimators.registry import ESTIMATORS
-from processor.planner import make_plan
-from processor.promise import Promise
+from processor.planner import Occasion, in_request_order, make_plan
+from processor.promise import STREAMS, Promise, Vertices
+from processor.units import parse_size
 from tests.support import graphs
 from tests.support.events import Events
+from tests.support.truth import TRUTH
+
+
+def gauge_with_passes(metrics, memory, seed=0, vertices=None, **promise):
+    """The public constructor allows only one."""
+    promise = Promise(vertices=vertices and Vertices.parse(vertices), **promise)
+    gauge, plan = Gauge.__new__(Gauge), make_plan(metrics, parse_size(memory), seed, promise)
+    gauge._start(plan, 0.95, [None] * len(plan.parts))
+    return gauge
+
+
+def after_all_passes(gauge, events):
+    """The estimates of a gauge that has had these events once."""
+    plan, occasion, readings = gauge._plan, Occasion(0.95), []
+    for part, estimator in zip(plan.parts, gauge._estimators, strict=True):
+        later = plan.begin_later(part, estimator, occasion)
+        while later and (later.update(events.as_keys()) or later.end_pass()):
+            pass
+        readings.append(plan.read(part, estimator, occasion, later))
+    return in_request_order(readings)
 
 
 @dataclass(frozen=True)
@@ -28,31 +49,45 @@ class Method:
         return f"{self.metric}:{self.estimator.method}"
 
     def is_offered(self):
+        # Any method reads arrivals as it reads insertions.
+        if self.stream == "vertex-arrival" and not self.estimator.needs.arrivals:
+            return False
         try:
-            plan = make_plan([self.request], 1 << 20, 0, Promise(self.stream))
+            return self.gauge("1MiB")._plan.parts[0].estimator is self.estimator
         except UsageError:
             return False
-        return plan.parts[0].estimator is self.estimator
 
     def gauge(self, memory, seed=0):
-        return Gauge([self.request], memory=memory, seed=seed, stream=self.stream)
+        needs = self.estimator.needs
+        order, graph = "random" if needs.random_order else "any", "forest" if needs.forest else "general"
+        promise = {"stream": self.stream, "order": order, "graph": graph, "passes": needs.passes}
+        return gauge_with_passes([self.request], memory, seed, **promise)
 
     def events(self, vertices):
-        """Small clusters with weights and repeats, and with deletions if it takes them."""
-        return _events(vertices, self.stream)
+        """Small clusters with weights, and with repeats, cycles and deletions if it takes them."""
+        return _events(vertices, self.stream, self.estimator.needs.forest)
+
+    def truth(self, vertices):
+        return _truth(self.metric, vertices, self.stream == "vertex-arrival", self.estimator.needs.forest)
 
 
 @cache
-def _events(vertices, stream):
-    edges = graphs.shuffled(graphs.clusters(vertices))
+def _events(vertices, stream, forest):
+    edges = graphs.shuffled(graphs.clusters(vertices, cycles=not forest))
+    edges = graphs.arrivals(edges) if stream == "vertex-arrival" else edges
     events = Events.of(edges, np.random.default_rng(0).choice([1, 2, 2.5, 7], len(edges)))
     return events.with_noise(0.25) if stream == "dynamic" else events
+
+
+@cache
+def _truth(metric, vertices, arrivals, forest):
+    return TRUTH[metric](_events(vertices, "vertex-arrival" if arrivals else "insert", forest).graph())
 
 
 _CANDIDATES = (
     Method(estimator, metric, stream)
     for estimator in ESTIMATORS
     for metric in estimator.metrics
-    for stream in ("insert", "dynamic")
+    for stream in STREAMS
 )
 METHODS = [method for method in _CANDIDATES if method.is_offered()]

@@ -1,9 +1,12 @@
-"""Every metric by NetworkX."""
+"""Every metric by NetworkX, by brute force, or as a plain integer program."""
 
 from collections import Counter
+from itertools import combinations
 from math import fsum
 
 import networkx as nx
+import numpy as np
+from scipy.optimize import milp
 
 
 def _is_connected(graph):
@@ -23,6 +26,37 @@ def _sizes(graph):
     return {str(size): count for size, count in sorted(sizes.items())}
 
 
+def _degrees(graph):
+    return {str(degree): count for degree, count in enumerate(nx.degree_histogram(graph)) if count}
+
+
+def _by_component(solve):
+    def total(graph):
+        parts = ({vertex: set(graph[vertex]) for vertex in part} for part in nx.connected_components(graph))
+        return sum(map(solve, parts))
+
+    return total
+
+
+def _least_meeting(vertices, sets):
+    if len(vertices) > 12:
+        matrix = [[vertex in each for vertex in vertices] for each in sets]
+        return round(milp(np.ones(len(vertices)), constraints=(matrix, 1, np.inf), integrality=1).fun)
+    choices = (chosen for size in range(len(vertices) + 1) for chosen in combinations(vertices, size))
+    return next(len(chosen) for chosen in choices if not any(each.isdisjoint(chosen) for each in sets))
+
+
+_cover = _by_component(lambda part: _least_meeting(part, [{u, v} for u in part for v in part[u] if u < v]))
+
+
+def _greedy_matching(graph):
+    matched = set()
+    for u, v in graph.graph["arrivals"]:
+        if u != v and matched.isdisjoint((u, v)):
+            matched.update((u, v))
+    return len(matched) // 2
+
+
 TRUTH = {
     "vertices": len,
     "edges": nx.number_of_edges,
@@ -35,6 +69,16 @@ TRUTH = {
     "cycle-free": lambda graph: not graph or nx.is_forest(graph),
     "eulerian": lambda graph: _is_connected(graph) and _odd(graph) <= 2,
     "bipartite": nx.is_bipartite,
+    "degrees": _degrees,
+    "caro-wei": lambda graph: fsum(count / (int(degree) + 1) for degree, count in _degrees(graph).items()),
+    "leaves": lambda graph: sum(degree == 1 for _, degree in graph.degree),
+    "non-leaves": lambda graph: sum(degree > 1 for _, degree in graph.degree),
+    "support-vertices": lambda graph: len({u for v in graph if graph.degree[v] == 1 for u in graph[v]}),
+    "independent-set": lambda graph: len(graph) - _cover(graph),
+    "vertex-cover": _cover,
+    "dominating-set": _by_component(lambda part: _least_meeting(part, [part[u] | {u} for u in part])),
+    "matching": _by_component(lambda part: len(nx.max_weight_matching(nx.Graph(part)))),
+    "maximal-matching": _greedy_matching,
 }
 
 

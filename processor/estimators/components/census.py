@@ -16,7 +16,7 @@ from math import hypot, log, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from processor.estimators.base import Answer, Count, Query, count_answer, sampled_count
+from processor.estimators.base import Answer, Count, Query, count_answer, distribution_answer, sampled_count
 from processor.estimators.components.fragment_table import MAX_SIZE, MAX_WEIGHT
 from processor.estimators.declared import checked, unseen_vertices, vertex_answer
 from processor.sketches.bounds import score_margins, z_score
@@ -105,15 +105,8 @@ class Census:
         if self.isolated.high and 1 not in listed:
             listed.insert(0, 1)
         each = 1 - (1 - confidence) / max(len(listed), 1)
-        counts = {str(size): self._of_size(size, each).rounded() for size in listed}
-        answer = Answer(
-            value={size: float(count.value) for size, count in counts.items()},
-            low={size: float(count.low) for size, count in counts.items()},
-            high={size: float(count.high) for size, count in counts.items()},
-            stderr={size: float(count.stderr) for size, count in counts.items()},
-            detail=self._detail(),
-        )
-        return self._noting_blind_spot(answer)
+        counts = {size: self._of_size(size, each) for size in listed}
+        return self._noting_blind_spot(distribution_answer(counts, **self._detail()))
 
     def _countable_sizes(self) -> range:
         return range(int(np.isfinite(self.heaviest).sum()))

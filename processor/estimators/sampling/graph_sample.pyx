@@ -14,7 +14,7 @@ from processor.sketches.sizing import next_slots
 from processor.sketches.sum_table import empty_slots, slot_bytes
 
 cimport cython
-from libc.stdint cimport UINT64_MAX, int8_t, int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport UINT64_MAX, int32_t, int64_t, uint32_t, uint64_t
 
 from processor.sketches.hashing cimport LOOKAHEAD, derive, mix, nonzero, unmix
 from processor.sketches.power_sums cimport plus, point_of, residue, times
@@ -97,9 +97,10 @@ cdef class GraphSample:
             view[i] = unmix(view[i]) ^ self.salt
         return keys
 
-    def update(self, const uint64_t[::1] u, const uint64_t[::1] v, const int8_t[::1] sign):
+    def update(self, const uint64_t[::1] u, const uint64_t[::1] v, signs):
+        cdef const int32_t[::1] sign = None if signs is None else np.asarray(signs, np.int32)
         cdef uint64_t[BLOCK] low, high
-        cdef int8_t[BLOCK] counts
+        cdef int32_t[BLOCK] counts
         cdef uint64_t a, b
         cdef Py_ssize_t i, held = 0, count = u.shape[0]
         cdef bint signed_ = sign is not None
@@ -142,7 +143,7 @@ cdef class GraphSample:
             return mix(mix(low) + high) <= self.threshold
         return self.rule != VERTICES and (high if self.rule == INDUCED else low) <= self.threshold
 
-    cdef int add_all(self, const uint64_t* low, const uint64_t* high, const int8_t* counts,
+    cdef int add_all(self, const uint64_t* low, const uint64_t* high, const int32_t* counts,
                      Py_ssize_t held) except -1 nogil:
         cdef Py_ssize_t i, ahead
         for i in range(held):

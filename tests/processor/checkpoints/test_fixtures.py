@@ -32,6 +32,7 @@ def assert_same(found, expected):
     """Messages and intervals may be improved, but the state must give the same value."""
     for key in ("seq", "final", "window", "events", "positions", "metric", "method", "exact"):
         assert found.get(key) == expected.get(key), key
+    assert found["detail"].get("solution_size") == expected["detail"].get("solution_size")
     assert found["value"] == pytest.approx(expected["value"])
 
 

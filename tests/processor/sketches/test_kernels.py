@@ -9,12 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from processor.estimators.degrees.degree_table import RESOLVED, DegreeTable
 from processor.estimators.sampling.graph_sample import GraphSample, Rule
 from processor.sketches.bounds import sure_range
+from processor.sketches.count_min import CountMin
 from processor.sketches.hash_sample import HashSample
+from processor.sketches.level_recovery import LevelRecovery, empty_levels
+from processor.sketches.marks import Marks
 from processor.sketches.power_sums import sparsities, sums_by_group
 from processor.sketches.recovery import PRIME, recover
 from processor.sketches.union_find import UnionFind
+from tests.support import graphs
 
 WORD = 2**64
 keys = st.integers(0, 30) | st.sampled_from([2**63 - 1, 2**63, WORD - 1])
@@ -81,6 +86,51 @@ def test_a_graph_sample_depends_on_the_live_graph_and_its_threshold_alone(rule, 
     assert {(a, b[0]): count for a, count, b in sample.edges.entries().tolist()} == edges
     assert {a: count for a, count, _ in sample.summaries.entries().tolist()} == summaries
     assert (sample.rate == 1) == (budget == 1 << 20)
+
+
+def test_a_degree_table_counts_different_live_neighbours():
+    pairs = np.random.default_rng(0).integers(0, 300, (1200, 2))
+    table = DegreeTable(1 << 16, 0, True)
+    for rows, count in ((pairs, 2), (pairs[:400, ::-1], -2)):
+        table.add(*columns(rows), np.full(len(rows), count, np.int32))
+    graph = nx.MultiGraph(pairs[400:].tolist())
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    expected = Counter((min(len(graph[vertex]), RESOLVED + 1), 2 * events) for vertex, events in graph.degree)
+    assert Counter(zip(*(column.tolist() for column in table.read()), strict=True)) == expected
+
+
+@pytest.mark.parametrize("edges", [0, 20, 20_000])
+def test_level_recovery_gives_every_entry_at_or_above_some_level(edges):
+    pairs = np.random.default_rng(0).permutation(100_000)[: 2 * edges].reshape(-1, 2)
+    counts = np.arange(1, edges + 1, dtype=np.int32) * np.int32([1, -1] * (edges // 2))
+    sketch = LevelRecovery(empty_levels(32 << 10, 100_000), 100_000, 5)
+    sketch.add_ends(*columns(pairs + 7), counts, 7)
+    rate, indices, values = sketch.peel()
+    vector = dict(zip(pairs.ravel().tolist(), counts.repeat(2).tolist(), strict=True))
+    sampled = {index: value for index, value in vector.items() if hash_of(index, 5, 14) < rate * WORD}
+    assert dict(zip(indices.tolist(), values.tolist(), strict=True)) == sampled
+    assert len(sampled) >= min(2 * edges, 100)
+
+
+def test_count_min_never_undercounts_and_knows_the_sum_of_squares():
+    pairs = graphs.power_law(5000)
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    sketch, degrees = CountMin(32 << 10, 0), np.bincount(pairs.ravel())
+    sketch.add(*columns(pairs), np.ones(len(pairs), np.int32))
+    excess = sketch.at_most(np.arange(len(degrees), dtype=np.uint64)) - degrees
+    assert 0 <= excess.min() <= np.quantile(excess, 0.98) <= np.e * degrees.sum() / 1024
+    assert sketch.sum_of_squares() == pytest.approx((degrees**2).sum(), rel=0.1)
+
+
+@given(st.lists(st.tuples(keys, st.booleans()), max_size=40))
+def test_a_key_stands_until_it_is_struck(steps):
+    marks = Marks(np.zeros(64, np.uint64))
+    for key, struck in steps:
+        marks.add(np.uint64([key]), struck)
+    marks = Marks(np.zeros(99, np.uint64), marks)
+    standing = {key for key, _ in steps} - {key for key, struck in steps if struck}
+    assert marks.stand(np.uint64([key for key, _ in steps])).tolist() == [key in standing for key, _ in steps]
+    assert marks.standing == len(standing)
 
 
 def power_sums(vector, sparsity):

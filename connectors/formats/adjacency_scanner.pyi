@@ -1,0 +1,3 @@
+from connectors.formats.scanner import Scanner
+
+class AdjacencyScanner(Scanner): ...

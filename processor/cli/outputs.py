@@ -1,0 +1,56 @@
+"""Everything that a run writes to."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from connectors.endpoints import make_sink
+from connectors.files.paths import covers
+from connectors.protocols import Sink
+from processor.checkpoints.checkpoint import Checkpoint
+from processor.checkpoints.directory import DirectoryStore
+from processor.cli.console import ConsoleSink
+from processor.engine.commit import Outputs
+from processor.engine.solution import Solution
+from processor.errors import UsageError
+from processor.planner import Plan
+from processor.settings import Settings
+
+
+@contextmanager
+def open_outputs(
+    settings: Settings,
+    plan: Plan,
+    console: ConsoleSink,
+    store: DirectoryStore | None,
+    last: Checkpoint | None,
+) -> Iterator[Outputs]:
+    names = list(dict.fromkeys(settings.out))
+    if settings.out_format == "table" and "-" not in names:
+        raise UsageError("--out-format table is for standard output; files and topics take json or msgpack")
+    if settings.rejects == "-":
+        raise UsageError("--rejects takes a file or a topic")
+    form = "msgpack" if settings.out_format == "msgpack" else "json"
+    estimates: list[Sink] = [
+        console if name == "-" else make_sink(name, form, "estimates", bool(store)) for name in names
+    ]
+    rejects = [make_sink(settings.rejects, "json", "rejects", bool(store))] if settings.rejects else []
+    # A replay must leave the run's own solution as it is.
+    wanted = {} if last and not store else plan.solutions
+    if wanted and settings.window:
+        raise UsageError("solution= is one set for the whole stream, so it cannot go with --window")
+    taken = [sink.name for sink in (*estimates, *rejects)] + [
+        os.path.abspath(path) for path in wanted.values()
+    ]
+    for name in taken:
+        if taken.count(name) > 1:
+            raise UsageError(f"{name} is named as an output twice")
+        if any(covers(os.path.abspath(source), name) for source in settings.sources):
+            raise UsageError(f"{name} would be both an output and a source; write somewhere else")
+    solutions = {}
+    with ExitStack() as stack:
+        for at, (index, path) in enumerate(wanted.items()):
+            journal = store.journal(index) if store else None
+            stored = last.solutions[at] if last and last.solutions else None
+            solutions[index] = stack.enter_context(closing(Solution(path, plan.seed, journal, stored)))
+        yield Outputs(estimates, rejects, store, solutions)

@@ -1,0 +1,86 @@
+"""How far the later passes have got, and what the last finished ones found. It is checkpointed."""
+
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import Any
+
+from processor.engine.ledger import Ledger
+from processor.engine.records import make_records
+from processor.estimate import Estimate
+
+
+@dataclass
+class Round:
+    """All the passes over the events that the first had read at one moment."""
+
+    first: Ledger
+    again: Ledger  # what the pass in progress has read
+    number: int = 2
+    estimates: dict[int, Estimate] = field(default_factory=dict)  # by request
+
+    @classmethod
+    def over(cls, ledger: Ledger) -> "Round":
+        return cls(deepcopy(ledger), _blank(ledger))
+
+    def next_pass(self) -> None:
+        self.again, self.number = _blank(self.first), self.number + 1
+
+    def covers(self, ledger: Ledger) -> bool:
+        return (self.first.digests, self.first.declared_vertices) == (
+            ledger.digests,
+            ledger.declared_vertices,
+        )
+
+    def left_of(self, name: str) -> int:
+        """How many events of a file or partition this pass has yet to read."""
+        return self.first.digest(name)[0] - self.again.digest(name)[0]
+
+    def stored(self) -> dict[str, Any]:
+        estimates = [[index, vars(estimate)] for index, estimate in self.estimates.items()]
+        ledgers = {"first": self.first.stored(), "again": self.again.stored()}
+        return {**ledgers, "number": self.number, "estimates": estimates}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any] | None) -> "Round | None":
+        if not stored:
+            return None
+        estimates = {index: Estimate(**fields) for index, fields in stored["estimates"]}
+        return cls(
+            Ledger.restore(stored["first"]), Ledger.restore(stored["again"]), stored["number"], estimates
+        )
+
+
+def _blank(first: Ledger) -> Ledger:
+    return Ledger(warnings=dict(first.warnings), digests={})
+
+
+class Passes:
+    def __init__(self, stored: dict[str, Any] | None, live: bool) -> None:
+        self.current, self.finished = (
+            Round.restore((stored or {}).get(key)) for key in ("current", "finished")
+        )
+        self._live = live
+        self.refusal: str | None = None  # why a live run has given up on them
+
+    def stored(self) -> dict[str, Any]:
+        return {
+            key: each.stored()
+            for key, each in (("current", self.current), ("finished", self.finished))
+            if each
+        }
+
+    def progress(self) -> list[tuple[int, int, int] | None]:
+        rounds = (self.current, self.finished)
+        return [(each.first.events, each.number, each.again.events) if each else None for each in rounds]
+
+    def improve(self, records: list[dict[str, Any]], ledger: Ledger, multi_pass: list[int]) -> None:
+        """Puts in what the passes found. On a live stream, with the position that they read to."""
+        for index in multi_pass if self.refusal else ():
+            records[index]["warnings"].append(f"this is from one pass, because {self.refusal}")
+        if not (done := self.finished) or not (self._live or done.covers(ledger)):
+            return
+        as_of = ledger if done.covers(ledger) else done.first
+        for index, estimate in done.estimates.items():
+            (records[index],) = make_records(
+                [estimate], records[index]["seq"], records[index]["final"], as_of
+            )

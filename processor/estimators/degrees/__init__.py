@@ -1,0 +1,1 @@
+"""Degrees, and what follows from them alone."""

@@ -1,0 +1,60 @@
+"""The size of the matching that takes each edge, in the stream's order, if both its ends are free."""
+
+from math import sqrt
+
+from processor.estimators.base import Answer, Count, Edges, Estimator, Query, Setup, State, sampled_count
+from processor.estimators.optima.greedy_matching import GreedyMatching
+from processor.sketches.bounds import z_score
+from processor.sketches.hash_sample import HashSample
+from processor.sketches.sizing import FULL_LOAD
+
+
+def blocked_vertices(matching: GreedyMatching, vertices: Count, confidence: float) -> Count:
+    """Those that the filter wrongly calls matched. Each may have cost the matching one edge."""
+    rate, z, matched = matching.false_match_rate(), z_score(confidence), 2 * matching.size
+    most = vertices.high * rate + z * sqrt(vertices.high * rate) + z * z * matching.filtered
+    value, high = (
+        max(min(*pair), 0)
+        for pair in ((vertices.value * rate, vertices.value - matched), (most, vertices.high - matched))
+    )
+    return Count(value, 0, high, 0)
+
+
+def _sample_bytes(setup: Setup) -> int:
+    return min(setup.array_bytes // 8, 64 << 10)
+
+
+class Greedy(Estimator):
+    name = method = "greedy"
+    metrics = ("maximal-matching",)
+
+    def __init__(self, setup: Setup, state: State | None = None) -> None:
+        state, sample_bytes = state or {}, _sample_bytes(setup)
+        self._seen = HashSample(sample_bytes, setup.seed, **state.get("seen", {}))
+        self._matching = GreedyMatching(
+            setup.array_bytes - sample_bytes, setup.seed, **state.get("matched", {})
+        )
+
+    @classmethod
+    def capacity(cls, setup: Setup) -> str:
+        edges = int((setup.array_bytes - _sample_bytes(setup)) // 8 * FULL_LOAD) // 2
+        return f"exact up to {edges:,} matched edges, then a filter of the matched vertices"
+
+    def update(self, edges: Edges) -> None:
+        self._matching.add(edges.u, edges.v)
+        self._seen.add(edges.u)
+        self._seen.add(edges.v)
+
+    def estimate(self, query: Query) -> Answer:
+        size = self._matching.size
+        if not self._matching.filtered:
+            return Answer.exactly(size)
+        each = 1 - (1 - query.confidence) / 2
+        seen = sampled_count(self._seen.count, self._seen.rate, each)
+        blocked = blocked_vertices(self._matching, seen, each)
+        high = min(size + blocked.high, seen.high / 2)
+        return Count((size + min(size + blocked.value, high)) / 2, size, high, 0).answer(found=size)
+
+    def state(self) -> State:
+        seen = {"table": self._seen.table, "threshold": self._seen.threshold}
+        return {"matched": self._matching.state(), "seen": seen}

@@ -1,0 +1,135 @@
+"""From what is known of a graph to bounds on its optima.
+
+The theorems are those of Chen, Chitnis, Eades and Wirth, "Sublinear-space streaming algorithms for
+estimating graph parameters on sparse graphs". Each holds for the graph without its isolated
+vertices. Every bound that applies is taken, and each optimum then bounds the others.
+"""
+
+from dataclasses import dataclass, fields, replace
+from math import ceil, floor
+from typing import Any, Self
+
+from processor.estimators.base import Answer, Count
+from processor.estimators.degrees.degree_table import RESOLVED
+from processor.sketches.bounds import z_score
+
+OPTIMA = ("independent-set", "dominating-set", "matching", "vertex-cover")
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Facts:
+    isolated: Count
+    linked: Count  # vertices with an edge
+    leaves: Count
+    inner: Count  # vertices with two edges or more
+    caro_wei: Count | None = None  # of the linked vertices
+    light_ends: Count | None = None  # the sum of the degrees up to RESOLVED
+    heavy_ends: Count | None = None  # at least the sum of the others
+    greedy: Count | None = None  # the size of some matching
+    cover: Count | None = None  # the size of some vertex cover
+    trees: Count | None = None  # if it is a forest, its components that have an edge
+    support: Count | None = None  # of a forest: vertices next to a leaf
+    max_degree: int | None = None
+
+    def _counts(self) -> dict[str, Count]:
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return {name: value for name, value in values if isinstance(value, Count)}
+
+    def as_likely(self) -> Self:
+        """With no sampling noise."""
+        likely: dict[str, Any] = {name: Count.exactly(count.value) for name, count in self._counts().items()}
+        return replace(self, **likely)
+
+    def stored(self) -> dict[str, Any]:
+        counts = {
+            name: [float(part) for part in vars(count).values()] for name, count in self._counts().items()
+        }
+        return {"counts": counts, "max_degree": self.max_degree}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any]) -> Self:
+        counts: dict[str, Any] = {name: Count(*parts) for name, parts in stored["counts"].items()}
+        return cls(**counts, max_degree=stored["max_degree"])
+
+
+class _Span:
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high = low, high
+
+    def at_least(self, *lows: float) -> None:
+        self.low = max(self.low, *lows)
+
+    def at_most(self, *highs: float) -> None:
+        self.high = min(self.high, *highs)
+
+
+def optimum_bounds(facts: Facts) -> dict[str, tuple[float, float]]:
+    n, leaves = facts.linked, facts.leaves
+    # One end of each edge that has a leaf, and every other vertex, cover the edges.
+    cover = _Span(min(n.low, 1), min(n.high, facts.inner.high + leaves.high / 2))
+    matching, dominating = _Span(min(n.low, 1), n.high / 2), _Span(min(n.low, 1), n.high / 2)
+    independent = _Span(max(leaves.low / 2, min(n.low, 1)), n.high)
+    _of_any_graph(facts, independent, dominating, matching, cover)
+    if facts.trees:
+        _of_a_forest(facts, facts.trees, independent, dominating, matching)
+    for _ in range(2):
+        cover.at_most(n.high - independent.low, (1 if facts.trees else 2) * matching.high)
+        cover.at_least(matching.low, n.low - independent.high)
+        matching.at_most(cover.high)
+        matching.at_least(cover.low / (1 if facts.trees else 2), dominating.low)
+        independent.at_least(n.low - cover.high, leaves.low - matching.high, dominating.low)
+        independent.at_most(n.high - cover.low)
+        dominating.at_most(matching.high)
+    alone = facts.isolated
+    return {
+        "independent-set": (independent.low + alone.low, independent.high + alone.high),
+        "dominating-set": (dominating.low + alone.low, dominating.high + alone.high),
+        "matching": (matching.low, matching.high),
+        "vertex-cover": (cover.low, cover.high),
+    }
+
+
+def _of_any_graph(facts: Facts, independent: _Span, dominating: _Span, matching: _Span, cover: _Span) -> None:
+    n = facts.linked.low
+    if facts.caro_wei:
+        independent.at_least(facts.caro_wei.low)
+    if facts.greedy:
+        matching.at_least(facts.greedy.low)
+    if facts.cover:
+        cover.at_most(facts.cover.high)
+    if facts.max_degree:
+        dominating.at_least(n / (facts.max_degree + 1))
+    if facts.light_ends and facts.heavy_ends:
+        heavy = facts.heavy_ends.high
+        # A vertex dominates at most RESOLVED + 1 vertices, or else its degree and itself.
+        dominating.at_least((n - heavy) / (RESOLVED + 1))
+        # By Vizing's theorem, the edges between light vertices are RESOLVED + 1 matchings.
+        matching.at_least((facts.light_ends.low - heavy) / 2 / (RESOLVED + 1))
+
+
+def _of_a_forest(facts: Facts, trees: Count, independent: _Span, dominating: _Span, matching: _Span) -> None:
+    n, leaves, inner = facts.linked, facts.leaves, facts.inner
+    independent.at_least(n.low / 2, leaves.low - trees.high)  # Theorem 10
+    independent.at_most((n.high + leaves.high) / 2)
+    dominating.at_least((inner.low + 2 * trees.low) / 3, trees.low)  # Theorem 12, and its two ends of a path
+    dominating.at_most(inner.high + trees.high)
+    matching.at_least((inner.low + trees.low) / 2)  # Theorem 14
+    matching.at_most(inner.high + trees.high)
+    if support := facts.support:
+        independent.at_least((n.low + leaves.low - support.high) / 2)  # Theorem 11
+        independent.at_most((n.high + leaves.high - support.low) * 2 / 3)
+        dominating.at_least(
+            (inner.low + support.low) / 4, support.low - trees.high, support.low / 2
+        )  # Theorem 13
+        matching.at_least((inner.low + support.low) / 3)  # Theorem 15
+        matching.at_most((inner.high + support.high) / 2)
+
+
+def optimum_answer(facts: Facts, metric: str, confidence: float) -> Answer:
+    """The value is midway between the bounds that the likeliest facts give."""
+    low, high = sorted(optimum_bounds(facts)[metric])
+    likely_low, likely_high = (max(end, 0) for end in optimum_bounds(facts.as_likely())[metric])
+    noise = max((high - low) - (likely_high - likely_low), 0) / 2 / z_score(confidence)
+    low, high = max(ceil(low - _ROUNDING), 0), floor(high + _ROUNDING)
+    return Count((likely_low + likely_high) / 2, min(low, high), max(low, high), noise).answer()
