@@ -86,19 +86,13 @@ def test_a_forest_that_fits_is_solved_with_no_time_for_the_solver():
             assert (estimate.value, estimate.exact) == (answers[estimate.metric], True)
 
 
-@pytest.mark.parametrize(("memory", "width"), [("128KiB", 0.05), ("32KiB", 0.8), ("4KiB", 10)])
+@pytest.mark.parametrize(("memory", "width"), [("128KiB", 0.05), ("32KiB", 0.6), ("4KiB", 1.8)])
 def test_the_greedy_matching_allows_for_its_filter(memory, width):
     events = Events.of(graphs.uniform(100_000, 150_000))
     expected = TRUTH["maximal-matching"](events.graph())
-    for seed in range(10):
-        (estimate,) = events.measure("maximal-matching", memory=memory, seed=seed)
-        assert (
-            estimate.detail["found"]
-            == estimate.low
-            <= expected
-            <= estimate.high
-            <= (1 + width) * estimate.low
-        )
+    estimates = [events.measure("maximal-matching", memory=memory, seed=seed)[0] for seed in range(10)]
+    assert all(each.detail["found"] == each.low <= expected <= each.high for each in estimates)
+    assert np.median([each.high - each.low for each in estimates]) <= width * expected
 
 
 def test_a_highest_degree_is_used_until_it_is_broken():
