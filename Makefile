@@ -9,7 +9,7 @@ demo: $(VENV)/built
 	$(VENV)/bin/edgegauge demo
 
 test: $(VENV)/built $(VENV)/tools
-	$(VENV)/bin/pytest --numprocesses 2 --dist loadgroup tests connectors processor docs/python.md
+	$(VENV)/bin/pytest --numprocesses 2 --dist loadgroup tests connectors processor docs/python.md docs/local.md
 
 lint: $(VENV)/built $(VENV)/tools
 	$(VENV)/bin/ruff check .

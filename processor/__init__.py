@@ -1,6 +1,6 @@
 """Measure a graph while its edges stream past, in fixed memory.
 
-`Gauge` and `Estimate` are the public API. Every module below this one is internal.
+`Gauge`, `Estimate`, `DiscRule` and `Disc` are the public API. Every module below this one is internal.
 """
 
 from importlib import import_module
@@ -8,11 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from processor.estimate import Estimate
+    from processor.estimators.discs.disc import Disc
+    from processor.estimators.discs.rule import DiscRule
     from processor.gauge import Gauge
 
-__all__ = ["Estimate", "Gauge"]
+__all__ = ["Disc", "DiscRule", "Estimate", "Gauge"]
 
-_HOMES = {"Estimate": "processor.estimate", "Gauge": "processor.gauge"}
+_HOMES = {
+    "Disc": "processor.estimators.discs.disc",
+    "DiscRule": "processor.estimators.discs.rule",
+    "Estimate": "processor.estimate",
+    "Gauge": "processor.gauge",
+}
 
 
 def __getattr__(name: str) -> Any:

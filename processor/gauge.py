@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from processor.checkpoints import format as stored_format
 from processor.errors import StateError, UsageError
 from processor.estimate import Estimate
 from processor.estimators.base import State
+from processor.estimators.discs.rule import DiscRule
 from processor.merging import merge_into
 from processor.planner import Occasion, Plan, in_request_order, make_plan
 from processor.promise import Promise, Vertices
@@ -95,6 +97,16 @@ class Gauge:
         return in_request_order(
             plan.read(part, estimator, Occasion(self._confidence)) for part, estimator in pairs
         )
+
+    def apply(self, rule: DiscRule) -> Estimate:
+        """What the rule says of the graph, from the discs of this Gauge's first `discs` metric."""
+        plan = self._plan
+        index = next((at for at, request in enumerate(plan.requests) if request.metric == "discs"), None)
+        for part, estimator in zip(plan.parts, self._estimators, strict=True):
+            if index is not None and index in part.serves:
+                found = plan.read(part, estimator, Occasion(self._confidence, rule=rule), only=index)
+                return replace(found[index], metric=rule.name)
+        raise UsageError("a rule needs a Gauge that measures discs")
 
     def merge(self, other: "Gauge") -> None:
         """Takes in the stream of a Gauge with the same settings, or says why it cannot."""

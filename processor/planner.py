@@ -32,6 +32,8 @@ class Occasion:
     confidence: float
     declared: int | None = None  # a number of vertices from a file's header
     final: bool = True
+    passes: int = 1
+    rule: Any = None
 
 
 @dataclass(frozen=True)
@@ -79,16 +81,29 @@ class Plan:
         request, declared = self.requests[index], occasion.declared
         if self.promise.vertices:
             declared = max(self.promise.vertices.count, declared or 0)
-        return Query(request.metric, occasion.confidence, declared, request.with_defaults(), occasion.final)
+        return Query(
+            request.metric,
+            occasion.confidence,
+            declared,
+            request.with_defaults(),
+            occasion.final,
+            occasion.passes,
+            occasion.rule,
+        )
 
     def read(
-        self, part: Part, estimator: Estimator, occasion: Occasion, later: LaterPasses | None = None
+        self,
+        part: Part,
+        estimator: Estimator,
+        occasion: Occasion,
+        later: LaterPasses | None = None,
+        only: int | None = None,
     ) -> dict[int, Estimate]:
         """The part's estimates by request."""
         # Metrics that share a state share its size, so that the records add up to the memory in use.
         state_bytes = (estimator.state_bytes() + (size_of(later.state()) if later else 0)) // len(part.serves)
         estimates = {}
-        for index in part.serves:
+        for index in [only] if only is not None else part.serves:
             request = self.requests[index]
             answer = (later or estimator).estimate(self._query(index, occasion))
             estimates[index] = Estimate(
@@ -170,7 +185,12 @@ def make_plan(
     # Requests with the fewest options choose first; the others join them where they can.
     for index in sorted(range(len(requests)), key=lambda index: len(options[index])):
         best = options[index][0]
-        as_good = (option for option in options[index] if option.needs.passes >= best.needs.passes)
+        as_good = (
+            option
+            for option in options[index]
+            if (option.needs.passes, option.needs.random_order)
+            == (best.needs.passes, best.needs.random_order)
+        )
         estimator = next((option for option in as_good if option in chosen), best)
         chosen.setdefault(estimator, []).append(index)
     least = {
@@ -210,12 +230,17 @@ def _candidates(request: Request, promise: Promise) -> list[type[Estimator]]:
         named = [estimator for estimator in named if key in estimator.parameters]
         if not named:
             raise UsageError(f"{replace(request, parameters=())} takes no parameter {key!r}")
-    usable = [estimator for estimator in named if not estimator.needs.unmet(promise)]
-    if usable:
-        return usable
-    others = [estimator for estimator in offered if not estimator.needs.unmet(promise)]
-    fix = f"use -m {Request(request.metric, others[0].method)}" if others else "no method for it can"
-    raise UsageError(f"{request.metric}:{named[0].method} {named[0].needs.unmet(promise)}; {fix}")
+    unmet = {
+        estimator: estimator.needs.unmet(promise, estimator.least_passes(request)) for estimator in offered
+    }
+    if usable := [estimator for estimator in named if not unmet[estimator]]:
+        return sorted(usable, key=lambda estimator: not estimator.suits(request, promise))
+    others = [estimator for estimator in offered if not unmet[estimator]]
+    rest = [f"{estimator.method} {unmet[estimator]}" for estimator in offered if estimator is not named[0]]
+    fix = f"use -m {Request(request.metric, others[0].method)}" if others else "; ".join(rest[-1:])
+    raise UsageError(
+        f"{request.metric}:{named[0].method} {unmet[named[0]]}; {fix or 'no other method has it'}"
+    )
 
 
 def disagreement(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[tuple[str, str, str]]:

@@ -132,6 +132,16 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     )
     generate.add_argument("--out", dest="path", default="-", metavar="FILE", help="(default: -)")
 
+    shuffle = command("shuffle", "write a file's edges in uniformly random order, without repeats")
+    shuffle.add_argument("file", metavar="FILE", help="a path, a glob or -")
+    shuffle.add_argument(
+        "--out", dest="path", required=True, metavar="FILE", help="text, or as its name says; or -"
+    )
+    shuffle.add_argument(
+        "--memory", metavar="SIZE", help="past this, it works in files beside the output (default: 256MiB)"
+    )
+    _add_options(shuffle, "reading", [*_PARSING, "on_error", "seed"])
+
     command("demo", "run the main job on a generated stream, with the truth beside it")
 
     arguments, extra = top.parse_known_args(argv)

@@ -15,7 +15,7 @@ from processor.errors import UsageError
 from processor.generators import Generated, as_text
 from processor.units import parse_count
 
-_FORMAT_BY_SUFFIX = {
+FORMAT_BY_SUFFIX = {
     ".csv": "csv",
     ".json": "json",
     ".jsonl": "json",
@@ -35,7 +35,7 @@ def execute(arguments: Namespace) -> None:
     except OSError as error:
         raise UsageError(f"cannot write to {path}: {error.strerror}") from error
     with opened as out:
-        write_stream(stream, out, arguments.form or _FORMAT_BY_SUFFIX.get(path.suffix, "text"))
+        write_stream(stream, out, arguments.form or FORMAT_BY_SUFFIX.get(path.suffix, "text"))
     print(json.dumps(stream.answers), file=sys.stderr)
 
 

@@ -81,7 +81,9 @@ class Committer:
         return self._reject_bytes > _HELD_REJECT_BYTES
 
     def occasion(self, final: bool) -> Occasion:
-        return Occasion(self._settings.confidence, self.ledger.declared_vertices, final)
+        return Occasion(
+            self._settings.confidence, self.ledger.declared_vertices, final, self._settings.passes
+        )
 
     def hold(self, rejects: Sequence[Reject]) -> None:
         if self._outputs.rejects:

@@ -41,7 +41,7 @@ class Columns:
     u: NDArray[np.uint64]
     v: NDArray[np.uint64]
     weight: NDArray[np.float64] | None = None
-    sign: NDArray[np.int8] | None = None
+    sign: NDArray[Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,15 @@ class Needs:
     forest: bool = False
     passes: int = 1  # the fewest
 
-    def unmet(self, promise: Promise) -> str | None:
+    def unmet(self, promise: Promise, least_passes: int = 1) -> str | None:
+        passes = max(self.passes, least_passes)
         if promise.stream == "dynamic" and not self.deletions:
             return "cannot take the deletions of --stream dynamic"
         lacking = {
             "--stream vertex-arrival": self.arrivals and promise.stream != "vertex-arrival",
             "--order random": self.random_order and promise.order != "random",
             "--graph forest": self.forest and promise.graph != "forest",
-            f"--passes {self.passes}": self.passes > promise.passes,
+            f"--passes {passes}": passes > promise.passes,
         }
         options = [option for option, lacks in lacking.items() if lacks]
         return f"needs {' and '.join(options)}" if options else None
@@ -95,6 +96,8 @@ class Query:
     declared_vertices: int | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)  # with their defaults
     final: bool = True  # no more events are due, so a slow search is worth its time
+    passes: int = 1  # the most that may be made
+    rule: Any = None  # a DiscRule, to apply to the discs instead of listing them
 
 
 @dataclass(frozen=True)
@@ -214,6 +217,15 @@ class Estimator(ABC):
     @classmethod
     def min_bytes(cls, requests: Sequence[Request]) -> int:
         return 4096
+
+    @classmethod
+    def least_passes(cls, request: Request) -> int:
+        return cls.needs.passes
+
+    @classmethod
+    def suits(cls, request: Request, promise: Promise) -> bool:
+        """Whether, for this stream, it beats the methods that are registered before it."""
+        return False
 
     @classmethod
     def stays_exact(cls, setup: Setup) -> bool:

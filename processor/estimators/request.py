@@ -11,6 +11,7 @@ _RANGES: dict[str, tuple[type[int] | type[float], float, float]] = {
     "epsilon": (float, 0.0001, 1),
     "rate": (float, 0.000001, 1),
     "classes": (int, 2, 64),
+    "radius": (int, 1, 8),
     "seconds": (float, 0, 86_400),
 }
 # Stored states were shaped by these, so they never change.
@@ -22,6 +23,8 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "cycle-free": _EPSILON,
     "eulerian": _EPSILON,
     "bipartite": _EPSILON,
+    "subgraph-free": {"pattern": "triangle", **_EPSILON},
+    "discs": {"radius": 2},
     "mst-weight": {"classes": None},
     **{
         metric: {"seconds": 10}
@@ -46,6 +49,11 @@ class Request:
             if key == "solution":
                 if not value or "\0" in value:
                     raise UsageError(f"{head}: solution must name a file")
+                parameters[key] = value
+                continue
+            if key == "pattern":
+                if value not in ("triangle", "square"):
+                    raise UsageError(f"{head}: pattern must be triangle or square, not {value!r}")
                 parameters[key] = value
                 continue
             if key not in _RANGES:

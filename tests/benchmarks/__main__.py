@@ -16,6 +16,7 @@ BENCHMARKS = {
     "kafka": speed.kafka,
     "memory": speed.memory,
     "accuracy": accuracy.report,
+    "structure": accuracy.structure,
 }
 
 cpu_info = Path("/proc/cpuinfo")

@@ -51,7 +51,11 @@ def test_sampled_shards_equal_the_whole_in_any_order_or_are_refused(method):
     events = method.events(30_000)
     gauges = shards(method, events, "48KiB", by_edge=True)
     name = method.estimator.method
-    if name in ("fragments", "greedy") or (name, method.stream) == ("bounds", "insert"):
+    if (
+        method.estimator.merge is Estimator.merge
+        or name == "fragments"
+        or (name, method.stream) == ("bounds", "insert")
+    ):
         with pytest.raises(ValueError, match=f"{name} (merges only while both sides are exact|cannot merge)"):
             merged(gauges)
         return

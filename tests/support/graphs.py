@@ -19,8 +19,15 @@ def public_answers():
 
 
 def public_edges(name):
+    if name == "cal.cedge":
+        return np.loadtxt(PUBLIC / name, dtype=np.int64, usecols=(1, 2), skiprows=1)
     rows = np.loadtxt(PUBLIC / name, dtype=np.int64, usecols=(0, 1), comments=["#", "p", "c", "%"])
     return rows[name.endswith(".mtx") :]  # its first row gives its size
+
+
+def simple(edges):
+    edges = np.unique(np.sort(edges, axis=1), axis=0)
+    return edges[edges[:, 0] != edges[:, 1]]
 
 
 def weighted_he191():

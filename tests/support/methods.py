@@ -13,7 +13,7 @@ from processor.promise import STREAMS, Promise, Vertices
 from processor.units import parse_size
 from tests.support import graphs
 from tests.support.events import Events
-from tests.support.truth import TRUTH
+from tests.support.truth import TRUTH, comparable
 
 
 def gauge_with_passes(metrics, memory, seed=0, vertices=None, **promise):
@@ -26,13 +26,13 @@ def gauge_with_passes(metrics, memory, seed=0, vertices=None, **promise):
 
 def after_all_passes(gauge, events):
     """The estimates of a gauge that has had these events once."""
-    plan, occasion, readings = gauge._plan, Occasion(0.95), []
+    plan, occasion, readings = gauge._plan, Occasion(0.95, passes=gauge._plan.promise.passes), []
     for part, estimator in zip(plan.parts, gauge._estimators, strict=True):
         later = plan.begin_later(part, estimator, occasion)
         while later and (later.update(events.as_keys()) or later.end_pass()):
             pass
         readings.append(plan.read(part, estimator, occasion, later))
-    return in_request_order(readings)
+    return list(map(comparable, in_request_order(readings)))
 
 
 @dataclass(frozen=True)
@@ -60,28 +60,40 @@ class Method:
     def gauge(self, memory, seed=0):
         needs = self.estimator.needs
         order, graph = "random" if needs.random_order else "any", "forest" if needs.forest else "general"
-        promise = {"stream": self.stream, "order": order, "graph": graph, "passes": needs.passes}
+        promise = {
+            "stream": self.stream,
+            "order": order,
+            "graph": graph,
+            "passes": 4 if needs.passes > 1 else 1,
+        }
         return gauge_with_passes([self.request], memory, seed, **promise)
 
     def events(self, vertices):
         """Small clusters with weights, and with repeats, cycles and deletions if it takes them."""
-        return _events(vertices, self.stream, self.estimator.needs.forest)
+        return _events(vertices, self.stream, self.estimator.needs.forest, self.estimator.needs.random_order)
 
     def truth(self, vertices):
-        return _truth(self.metric, vertices, self.stream == "vertex-arrival", self.estimator.needs.forest)
+        needs, stream = self.estimator.needs, self.stream.replace("dynamic", "insert")
+        return _truth(self.metric, vertices, stream, needs.forest, needs.random_order)
+
+    def exact_truth(self, graph):
+        """With no order of events to follow, the maximal matching that is given is a largest one."""
+        is_greedy = self.estimator.method == "greedy"
+        return TRUTH[self.metric if is_greedy else self.metric.removeprefix("maximal-")](graph)
 
 
 @cache
-def _events(vertices, stream, forest):
-    edges = graphs.shuffled(graphs.clusters(vertices, cycles=not forest))
+def _events(vertices, stream, forest, once=False):
+    edges = graphs.clusters(vertices, cycles=not forest)
+    edges = graphs.shuffled(np.unique(edges, axis=0) if once else edges)
     edges = graphs.arrivals(edges) if stream == "vertex-arrival" else edges
     events = Events.of(edges, np.random.default_rng(0).choice([1, 2, 2.5, 7], len(edges)))
     return events.with_noise(0.25) if stream == "dynamic" else events
 
 
 @cache
-def _truth(metric, vertices, arrivals, forest):
-    return TRUTH[metric](_events(vertices, "vertex-arrival" if arrivals else "insert", forest).graph())
+def _truth(metric, *stream):
+    return TRUTH[metric](_events(*stream).graph())
 
 
 _CANDIDATES = (

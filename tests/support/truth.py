@@ -1,6 +1,8 @@
 """Every metric by NetworkX, by brute force, or as a plain integer program."""
 
 from collections import Counter
+from dataclasses import replace
+from functools import cache
 from itertools import combinations
 from math import fsum
 
@@ -57,6 +59,47 @@ def _greedy_matching(graph):
     return len(matched) // 2
 
 
+def disc_key(edges):
+    """Equal for equal rooted shapes, and all but surely different for others."""
+    disc = nx.Graph(list(edges))
+    disc.add_node(0)
+    nx.set_node_attributes(disc, nx.shortest_path_length(disc, 0), "depth")
+    nx.set_node_attributes(
+        disc, {at: f"{disc.nodes[at]['depth']} {n}" for at, n in nx.triangles(disc).items()}, "depth"
+    )
+    return nx.weisfeiler_lehman_graph_hash(disc, node_attr="depth", iterations=4)
+
+
+def disc_shares(graph, radius=2):
+    shapes, adjacency = Counter(), {vertex: list(graph[vertex]) for vertex in graph}
+    for root in graph:
+        number = {at: n for n, at in enumerate(nx.single_source_shortest_path_length(graph, root, radius))}
+        edges = (
+            (number[u], number[v]) for u in number for v in adjacency[u] if number.get(v, -1) > number[u]
+        )
+        shapes[tuple(sorted(edges))] += 1
+    shares = Counter()
+    for edges, count in shapes.items():
+        shares[disc_key(edges)] += count
+    return {key: round(count / len(graph), 9) for key, count in shares.items()}
+
+
+_keys = cache(disc_key)
+
+
+def comparable(estimate):
+    """With each type of disc under the key that TRUTH gives it."""
+    if estimate.metric != "discs":
+        return estimate
+    keys = {
+        label: _keys(tuple(map(tuple, edges))) for label, edges in estimate.detail.get("types", {}).items()
+    }
+    ends = ("value", "low", "high")
+    return replace(
+        estimate, **{end: {keys[label]: x for label, x in getattr(estimate, end).items()} for end in ends}
+    )
+
+
 TRUTH = {
     "vertices": len,
     "edges": nx.number_of_edges,
@@ -69,6 +112,8 @@ TRUTH = {
     "cycle-free": lambda graph: not graph or nx.is_forest(graph),
     "eulerian": lambda graph: _is_connected(graph) and _odd(graph) <= 2,
     "bipartite": nx.is_bipartite,
+    "subgraph-free": lambda graph: not any(nx.triangles(graph).values()),
+    "discs": disc_shares,
     "degrees": _degrees,
     "caro-wei": lambda graph: fsum(count / (int(degree) + 1) for degree, count in _degrees(graph).items()),
     "leaves": lambda graph: sum(degree == 1 for _, degree in graph.degree),
@@ -96,6 +141,9 @@ EDITS = {
     "edge-connected": _missing_degree,
     "vertex-connected": _missing_degree,
     "cycle-free": lambda graph: graph.size() - len(graph) + _joins(graph) + 1,
+    "subgraph-free": lambda graph: sum(
+        any(nx.triangles(graph.subgraph(part)).values()) for part in nx.connected_components(graph)
+    ),
     "eulerian": lambda graph: max(_joins(graph), _odd(graph) / 2 - 1),
     "bipartite": lambda graph: sum(
         not nx.is_bipartite(graph.subgraph(part)) for part in nx.connected_components(graph)

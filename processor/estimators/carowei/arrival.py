@@ -41,7 +41,7 @@ class _Arrivals:
         seen = sampled_count(self._seen.count, self._seen.rate, surer(query.confidence))
         found = Count(count, max(count - z * stderr, 1), min(count + z * stderr + z * z, seen.high), stderr)
         answer = with_unseen(found, seen, query.declared_vertices).answer()
-        answer = answer.assuming("order=random").assuming("each vertex arrives once")
+        answer = answer.assuming("each vertex arrives once")
         answer = checked(answer, 2 * seen.low - seen.value, query.declared_vertices)
         return answer if count else answer.warning(_NO_FIRST)
 
@@ -50,9 +50,7 @@ class _Arrivals:
         return {"ends": self._ends.cells, "seen": seen, "firsts": self._firsts}
 
     def merge(self, other: Self) -> None:
-        self._ends.cells[:] += other._ends.cells
-        self._seen.merge(other._seen)
-        self._firsts += other._firsts
+        raise NotImplementedError
 
 
 class CarawayArrival(WholeFirst[_Arrivals]):

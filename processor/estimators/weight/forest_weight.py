@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from processor.estimators.base import Answer, Edges, Estimator, Needs, Query, Setup, State
 from processor.estimators.components.agm import Agm
+from processor.estimators.components.canonical_bfs import CanonicalBfs
 from processor.estimators.components.fragments import Fragments
 from processor.estimators.ids import id_of
 from processor.estimators.request import Request
@@ -162,3 +163,10 @@ class VertexSampleWeight(_ForestWeight):
 class AgmWeight(_ForestWeight):
     name, method, level = "agm-weight", Agm.method, Agm
     needs = Needs(deletions=True, weights=True)
+
+
+class CanonicalBfsWeight(_ForestWeight):
+    """Algorithm 4 of Peng and Sohler."""
+
+    name, method, level = "canonical-bfs-weight", CanonicalBfs.method, CanonicalBfs
+    needs = Needs(weights=True, random_order=True)

@@ -1,6 +1,7 @@
 """The whole graph, held for one emission, and the answers that its degrees give."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from math import fsum
 from typing import Any
@@ -8,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from processor.estimators.base import Answer, Query
+from processor.estimators.base import Answer, Columns, Estimator, Query, Setup
 from processor.estimators.ids import id_of
+from processor.estimators.request import Request
 from processor.estimators.sampling.reading import unmatched_deletion
 from processor.estimators.whole.live_edges import LiveEdges
 from processor.sketches.hash_sample import HashSample
+from processor.sketches.sum_table import CHUNK
 
 
 class WholeGraph:
@@ -28,8 +31,32 @@ class WholeGraph:
                 ends = map(id_of, sorted([int(u[row]), int(v[row])]))
                 self.warnings = [unmatched_deletion("the edge {} {}".format(*ends))]
         most = min(int(1.25 * rough.count / rough.rate), 2 * edges.table.used)
-        self.vertices, self.u, self.v = edges.numbered(most)
+        self.keys, self.u, self.v = edges.numbered(most)
+        self.vertices = len(self.keys)
         self.solved: dict[Any, Any] = {}  # for metrics that rest on the same search
+
+    @classmethod
+    def of(cls, u: NDArray[np.uint64], v: NDArray[np.uint64], counts: NDArray[np.int32]) -> "WholeGraph":
+        edges = LiveEdges(32 * len(u) + 4096, 0)
+        edges.add(u, v, counts)
+        return cls(edges)
+
+    def answer_by(self, method: type[Estimator], query: Query) -> Answer:
+        """From another method, with just the memory to be exact. The caller checks the declared vertices."""
+        given = tuple(sorted((key, value) for key, value in query.parameters.items() if key == "k"))
+        lone = self.keys[self.degrees == 0]
+        room = (
+            16 * self.vertices
+            if query.metric in ("components", "component-sizes", "vertices")
+            else 64 * (len(self.u) + len(lone))
+        )
+        estimator = method(Setup(room + (64 << 10), 0, requests=(Request(query.metric, None, given),)))
+        estimator.update(Columns(lone, lone))
+        for start in range(0, len(self.u), CHUNK):
+            u, v = (self.keys[end[start : start + CHUNK]] for end in (self.u, self.v))
+            estimator.update(Columns(u, v))
+        answer = estimator.estimate(query)
+        return replace(answer, assumes=(), warnings=())
 
     @cached_property
     def degrees(self) -> NDArray[np.int32]:

@@ -48,7 +48,7 @@ cdef class LiveEdges:
             yield self.keys_of(chunk["first"]), self.keys_of(chunk["words"][:, 0]), chunk["count"].copy()
 
     def numbered(self, Py_ssize_t most_vertices):
-        """The number of live vertices, and the two ends of each live edge as numbers from 0."""
+        """The keys of the live vertices, and the two ends of each live edge as numbers from 0."""
         cdef SumTable numbers = SumTable(empty_slots(most_vertices + most_vertices // 8 + 8, 0), False)
         ends = np.empty((2, self.table.used), np.int32)
         cdef int32_t[:, ::1] view = ends
@@ -66,7 +66,10 @@ cdef class LiveEdges:
                     edges += entry.first != entry.words[0]
                     if numbers.used > most_vertices:
                         raise AssertionError("the vertices were undercounted")
-        return numbers.used, ends[0, :edges], ends[1, :edges]
+        keys = np.empty(numbers.used, np.uint64)
+        for chunk in numbers.chunks():
+            keys[chunk["count"]] = self.keys_of(chunk["first"])
+        return keys, ends[0, :edges], ends[1, :edges]
 
     cdef keys_of(self, hashes):
         keys = np.array(hashes, np.uint64)

@@ -129,6 +129,19 @@ def test_a_signal_in_a_later_pass_checkpoints_there(daemon, edgegauge):
     assert bounds(edgegauge("replay", "s").records) == expected_bounds(EDGES)
 
 
+def test_several_passes_resume_and_each_method_takes_as_many_as_it_needs(daemon, edgegauge):
+    run = ["run", graphs.write_text(Path("in"), EDGES), "-m", "discs,radius=3", "-m", "components:multipass"]
+    run += ["-m", "matching:forest-2pass", "--graph", "forest", "--memory", "128KiB", "--passes", "4"]
+    undisturbed = edgegauge(*run).records
+    assert [record["detail"]["passes"] for record in undisturbed] == [4, 4, 2]
+    run += ["--every", "500", "--state", "s"]
+    for number in (2, 3, 4):
+        running = daemon(*run)
+        running.until(lambda number=number: progress() > (number, 0))
+        assert running.kill()
+    assert bounds(edgegauge(*run).records) == bounds(undisturbed)
+
+
 def test_a_graph_that_fits_is_read_once(edgegauge):
     outcome = edgegauge("run", graphs.write_text(Path("in"), EDGES[:99]), *TWO_PASSES)
     assert all(record["exact"] for record in outcome.records)

@@ -10,7 +10,7 @@ from tests.support import gadgets, graphs
 from tests.support.accuracy import measure
 from tests.support.events import Events
 from tests.support.methods import METHODS
-from tests.support.truth import TRUTH
+from tests.support.truth import comparable
 
 DYNAMIC = [method for method in METHODS if method.stream == "dynamic"]
 insertions = st.tuples(st.integers(0, 9), st.integers(0, 9), st.sampled_from([-2.5, 0, 0.1, 1, 2, 1e9]))
@@ -32,8 +32,8 @@ def test_each_metric_equals_networkx(steps, seed):
     events = Events.of(table[:, :2], table[:, 2], table[:, 3])
     graph = events.graph()
     for method in DYNAMIC:
-        (estimate,) = events.into(method.gauge("1MiB", seed)).estimates()
-        assert (estimate.value, estimate.exact) == (TRUTH[method.metric](graph), True), method
+        (estimate,) = map(comparable, events.into(method.gauge("1MiB", seed)).estimates())
+        assert (estimate.value, estimate.exact) == (method.exact_truth(graph), True), method
         assert not any("deleted" in warning for warning in estimate.warnings)
 
 

@@ -8,11 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from processor import Gauge
+from processor.estimators.properties.testers import TESTERS
 from processor.units import parse_size
 from tests.support import gadgets, graphs
 from tests.support.events import Events
 from tests.support.gadgets import Hypermatching, core_with
-from tests.support.truth import EDITS, TRUTH
+from tests.support.truth import TRUTH
 
 N, SEEDS = 240_000, 10
 PAIR, TRIANGLE = [(0, 1)], [(0, 1), (1, 2), (0, 2)]
@@ -122,7 +123,7 @@ def test_a_graph_that_fits_is_decided_exactly(vertices, density, seed, k):
     edges = [*nx.gnp_random_graph(vertices, density, seed).edges, (0, 1)]
     events = Events.of(edges).with_noise(seed=seed)
     graph = events.graph()
-    requests = [f"{metric},k={k}" if "-connected" in metric else metric for metric in EDITS]
+    requests = [f"{metric},k={k}" if "-connected" in metric else metric for metric in (*TESTERS, "bipartite")]
     for estimate in events.measure(requests, memory="1MiB", stream="dynamic", seed=seed):
         expected = TRUTH[estimate.metric](graph, *[k] * ("k" in estimate.detail))
         assert (estimate.value, estimate.exact) == (expected, True)

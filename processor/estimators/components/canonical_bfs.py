@@ -1,0 +1,140 @@
+"""Components of a stream in random order, in memory that does not depend on the graph.
+
+Algorithms 1 to 3 of Peng and Sohler, "Estimating graph parameters from random order streams". A
+root collects its component's canonical tree with a chance that depends on the size alone.
+"""
+
+from dataclasses import replace
+from math import hypot, sqrt
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processor.estimators.base import (
+    Answer,
+    Count,
+    Needs,
+    Query,
+    Setup,
+    State,
+    distribution_answer,
+    sampled_count,
+)
+from processor.estimators.components.canonical_trees import MOST_EXITS, MOST_SIZE, CanonicalTrees
+from processor.estimators.components.census import surer
+from processor.estimators.components.fragments import Fragments
+from processor.estimators.declared import checked, vertex_answer, with_unseen
+from processor.estimators.phases import FIRST_PHASE, chance_in_order, first_phase_length
+from processor.estimators.whole.base import Counts, Keys, WholeFirst
+from processor.estimators.whole.graph import WholeGraph
+from processor.sketches.bounds import z_score
+
+_MOST_BYTES = 16 << 20
+# A size is counted only if one find of it adds less than this share of the vertices.
+_COARSEST = 0.01
+
+
+def tree_weights(trees: NDArray[np.void], size: int, edges: int, first_phase: float) -> NDArray[np.float64]:
+    """For each root, a weight whose mean is the chance of its canonical tree if its component has that
+    size, and 0 if it does not. phases.py explains how."""
+    times, following = trees["times"][:, :size].astype(float) / edges, trees["times"][:, size]
+    found = (trees["size"] >= size) & (trees["times"][:, size - 1] <= first_phase)
+    weights: NDArray[np.float64] = (found & ((following == 0) | (following > first_phase))).astype(float)
+    for member in range(size):
+        exits = trees["exits"][:, member].astype(int)
+        for other in range(member + 1, MOST_SIZE):
+            is_linked = (trees["links"][:, other] >> member & 1).astype(bool)
+            if other >= size:
+                exits += is_linked
+                continue
+            exits -= trees["parents"][:, other] == member
+            # A link either shows that the tree is not canonical, or might have spoiled it by coming sooner.
+            spoils = member < trees["parents"][:, other]
+            factor = (~spoils - times[:, member]) / np.maximum(1 - times[:, other], 0.1)
+            weights *= np.where(is_linked, factor, 1)
+        weights *= np.minimum(times[:, member] / (1 - FIRST_PHASE), 1) ** np.maximum(exits, 0) * (
+            1 - exits % 2 * 2
+        )
+        weights *= trees["exits"][:, member] < MOST_EXITS
+    return weights
+
+
+class _Trees:
+    def __init__(self, setup: Setup, state: State) -> None:
+        self._seed = setup.seed
+        self._trees = CanonicalTrees(min(setup.array_bytes, _MOST_BYTES), setup.seed, **state)
+
+    def add(self, u: Keys, v: Keys, counts: Counts) -> None:
+        self._trees.add(u, v)
+
+    def state(self) -> State:
+        return self._trees.state()
+
+    def merge(self, other: Self) -> None:
+        raise NotImplementedError
+
+    def estimate(self, query: Query) -> Answer:
+        roots, rate, declared = self._trees.count, self._trees.rate, query.declared_vertices
+        if query.metric == "vertices":
+            return vertex_answer(sampled_count(roots, rate, query.confidence).answer(), declared)
+        seen, shares = sampled_count(roots, rate, surer(query.confidence)), self._shares()
+        if query.metric == "components":
+            answer = with_unseen(self._components(shares, seen, query.confidence), seen, declared).answer()
+        else:
+            each = 1 - (1 - query.confidence) / len(shares)
+            counts = {
+                size: self._sum(share / size, _unit(size) / size, each) for size, share in shares.items()
+            }
+            counts[1] = with_unseen(counts[1], seen, declared)
+            answer = distribution_answer({size: count for size, count in counts.items() if count.value > 0})
+        answer = replace(answer, detail={"rate": rate, "resolved_size": len(shares)})
+        return checked(answer, 2 * seen.low - seen.value, declared)
+
+    def _shares(self) -> dict[int, NDArray[np.float64]]:
+        """For each size, each root's share of being in a component of it."""
+        trees, edges = self._trees.read(), max(self._trees.clock, 1)
+        first_phase = first_phase_length(edges, self._seed)
+        shares = {1: (trees["exits"][:, 0] == 0).astype(float)}
+        for size in range(2, MOST_SIZE + 1):
+            if size == 2 or _unit(size) / size <= _COARSEST * len(trees):
+                shares[size] = tree_weights(trees, size, edges, first_phase) * _unit(size)
+        return shares
+
+    def _sum(self, values: NDArray[np.float64], unit: float, confidence: float) -> Count:
+        """The weights may be negative, so a find that did not come may err either way."""
+        rate, z = self._trees.rate, z_score(confidence)
+        value, stderr = float(values.sum()) / rate, sqrt(float(np.square(values).sum())) / rate
+        margin = hypot(z * stderr, z * z * unit / rate / 2)
+        return Count(max(value, 0), max(value - margin, 0), max(value + margin + z * unit / rate, 0), stderr)
+
+    def _components(self, shares: dict[int, NDArray[np.float64]], seen: Count, confidence: float) -> Count:
+        most = len(shares)
+        small = self._sum(
+            np.sum([each / size for size, each in shares.items()], axis=0), _unit(most) / most, confidence
+        )
+        # Each larger component has more than `most` vertices.
+        saved = np.sum([each * (1 / size - 1 / (most + 1)) for size, each in shares.items()], axis=0)
+        bound = self._sum(saved + 1 / (most + 1), _unit(most) / most / (most + 1), confidence)
+        # The value supposes that they are about as many as those of the last size, if there is room for that.
+        larger = min(float(shares[most].sum()) / most / self._trees.rate, bound.value - small.value)
+        return Count(
+            small.value + max(larger, 0), max(small.low, 1), min(bound.high, seen.high), small.stderr
+        )
+
+
+def _unit(size: int) -> float:
+    return 1 / chance_in_order(size - 1)
+
+
+class CanonicalBfs(WholeFirst[_Trees]):
+    name = method = "canonical-bfs"
+    metrics = ("components", "component-sizes", "vertices")
+    needs = Needs(random_order=True)
+    afterwards = f"a sample of components of up to {MOST_SIZE} vertices; with --passes, multipass sees more"
+
+    def _new_sketch(self, state: State) -> _Trees:
+        return _Trees(self._setup, state)
+
+    def _exactly(self, graph: WholeGraph, query: Query) -> Answer:
+        return graph.answer_by(Fragments, query)

@@ -1,0 +1,1 @@
+"""The neighbourhoods of sampled vertices, and what rules on them say of the whole graph."""

@@ -1,0 +1,142 @@
+"""Every metric that a sample of discs can answer, and the same metrics of a graph that is held whole."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from processor.estimators.base import Answer, Count, Query, Setup
+from processor.estimators.components.fragments import Fragments
+from processor.estimators.declared import checked, unseen_vertices
+from processor.estimators.discs.disc import LONE, canonical, edges_of, label_of
+from processor.estimators.discs.forms import DiscCutter, find_cycle
+from processor.estimators.discs.optima import optimum_from_discs
+from processor.estimators.discs.rule import apply_rule
+from processor.estimators.discs.shares import AllShares, DiscSample, FoundShares, Shares
+from processor.estimators.discs.testers import PATTERNS, tester
+from processor.estimators.ids import id_of
+from processor.estimators.optima.inequalities import OPTIMA
+from processor.estimators.optima.search import adjacency
+from processor.estimators.optima.solve import solved_answer
+from processor.estimators.properties import verdicts
+from processor.estimators.sampling.vertex_sample import VertexSample
+from processor.estimators.whole.graph import WholeGraph
+
+SOLUTIONS = (*OPTIMA, "maximal-matching")
+TESTS = ("connected", "edge-connected", "cycle-free", "subgraph-free")
+_LISTED_TYPES = 500
+_MOST_FORMS = 20_000
+
+
+def sampled_answer(sample: DiscSample, query: Query, setup: Setup) -> Answer:
+    promised = setup.promise.max_degree
+    if query.metric == "discs":
+        answer = apply_rule(query.rule, sample, query) if query.rule else _distribution(sample, query)
+    elif query.metric in SOLUTIONS:
+        answer = optimum_from_discs(sample, query)
+        if answer.count().high > 1.5 * answer.count().low:
+            advice = "-m " + query.metric + ":multipass with more --passes sees further"
+            answer = answer.warning(f"discs of radius {sample.radius} give only a wide interval; {advice}")
+    else:
+        answer = apply_rule(tester(query, max(promised or 0, sample.highest_degree, 1)), sample, query)
+        # Only a bound on the degree limits what a few unseen vertices could need.
+        if answer.value and query.metric in ("cycle-free", "subgraph-free"):
+            holds = promised is not None and sample.highest_degree <= promised
+            unsure = verdicts.undecided(query, "a --max-degree that holds could")
+            answer = answer.assuming(f"max-degree={promised}") if holds else unsure
+    answer = replace(answer, detail={**answer.detail, "radius": sample.radius, "roots": sample.shares.roots})
+    answer = checked(answer, 2 * sample.seen.low - sample.seen.value, query.declared_vertices)
+    return with_degree_warning(answer, sample.highest_degree, setup)
+
+
+def with_degree_warning(answer: Answer, highest: int, setup: Setup) -> Answer:
+    promised = setup.promise.max_degree
+    broken = promised is not None and highest > promised
+    return answer.warning(
+        *[f"a vertex has {highest} neighbours or more, above --max-degree {promised}"] * broken
+    )
+
+
+def _distribution(sample: DiscSample, query: Query) -> Answer:
+    shares, declared = sample.shares, query.declared_vertices
+    listed = [
+        at for at in np.argsort(-shares.shares, kind="stable")[:_LISTED_TYPES] if shares.shares[at] > 1e-7
+    ]
+    each = 1 - (1 - query.confidence) / (len(listed) + 1)
+    counts = {shares.forms[at]: shares.mean(np.eye(1, len(shares.forms), at)[0], each) for at in listed}
+    unseen = unseen_vertices(sample.seen, declared)
+    likely, least, most = (
+        part / (declared or 1) for part in (unseen.value * bool(unseen.low), unseen.low, unseen.high)
+    )
+    if likely:
+        counts.setdefault(
+            LONE, Count(0, 0, 0 if shares.exact else 1 - sum(c.low for c in counts.values()), 0)
+        )
+    ends: list[dict[str, float]] = [{}, {}, {}, {}]
+    for form, count in counts.items():
+        lone = form == LONE
+        parts = (
+            count.value * (1 - likely) + lone * likely,
+            min(count.low * (1 - part) + lone * part for part in (least, most)),
+            max(count.high * (1 - part) + lone * part for part in (least, most)),
+            count.stderr,
+        )
+        for end, part in zip(ends, parts, strict=True):
+            end[label_of(form)] = round(min(part, 1), 9)
+    unresolved = round(max(1 - sum(ends[0].values()), 0), 6) if sample.seen.value else 0
+    detail = {
+        "types": {label_of(form): [*map(list, edges_of(form))] for form in counts},
+        "unresolved": unresolved,
+    }
+    value, low, high, stderr = ends
+    return (
+        Answer.exactly(value, **detail) if shares.exact else Answer(value, low, high, stderr, detail=detail)
+    )
+
+
+def whole_answer(graph: WholeGraph, query: Query, setup: Setup, cut_above: int | None = None) -> Answer:
+    """With `cut_above`, discs are those of the graph without the edges of vertices of a higher degree."""
+    if query.metric == "discs":
+        sample = _all_discs(graph, query.parameters["radius"], cut_above, setup.seed)
+        answer = apply_rule(query.rule, sample, query) if query.rule else _distribution(sample, query)
+    elif query.metric in SOLUTIONS:
+        # A largest matching is a maximal one, and its size does not depend on an order.
+        asked = replace(
+            query,
+            metric=query.metric.removeprefix("maximal-"),
+            parameters={"seconds": 10, **query.parameters},
+        )
+        answer = solved_answer(graph, asked, setup.budget_bytes)
+    elif query.metric == "subgraph-free":
+        answer = verdicts.decided(pattern_witness(graph, query), query)
+    else:
+        answer = graph.answer_by(VertexSample if query.metric in TESTS else Fragments, query)
+    return with_degree_warning(answer, int(graph.degrees.max(initial=0)), setup)
+
+
+def pattern_witness(graph: WholeGraph, query: Query) -> dict[str, object] | None:
+    cycle = find_cycle(*adjacency(graph.vertices, graph.u, graph.v), PATTERNS[query.parameters["pattern"]])
+    return (
+        {"kind": "cycle", "vertices": [id_of(key) for key in graph.keys[cycle].tolist()]} if cycle else None
+    )
+
+
+def _all_discs(graph: WholeGraph, radius: int, cut_above: int | None, seed: int) -> DiscSample:
+    """Of every vertex; but if the types are very many, of as many as are quick, in a random order."""
+    u, v = graph.u, graph.v
+    if cut_above is not None:
+        kept = (graph.degrees[u] <= cut_above) & (graph.degrees[v] <= cut_above)
+        u, v = u[kept], v[kept]
+    cutter, forms = DiscCutter(*adjacency(graph.vertices, u, v)), Counter[bytes]()
+    for roots in np.array_split(
+        np.random.default_rng(seed).permutation(graph.vertices), graph.vertices // 4096 + 1
+    ):
+        if len(forms) < _MOST_FORMS:
+            forms.update(cutter.form(root, radius) for root in roots.tolist())
+    types = Counter[bytes]()
+    for form, count in forms.items():
+        types[canonical(form)] += count
+    shares: Shares = AllShares(types)
+    if types.total() < graph.vertices:
+        shares = FoundShares(((form, 1, 1) for form in types.elements()), types.total())
+    return DiscSample(shares, radius, Count.exactly(graph.vertices), len(u), seed, 0)

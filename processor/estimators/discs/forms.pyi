@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+LARGE: bytes
+
+def normal_form(form: bytes) -> bytes: ...
+def find_cycle(starts: NDArray[np.int32], targets: NDArray[np.int32], length: int) -> list[int] | None: ...
+
+class DiscCutter:
+    def __init__(
+        self, starts: NDArray[np.int32], targets: NDArray[np.int32], doubtful: NDArray[np.bool_] | None = None
+    ) -> None: ...
+    def form(self, root: int, radius: int, open_rim: bool = False) -> bytes: ...

@@ -1,0 +1,240 @@
+"""True discs in any order and with deletions: each pass collects one more layer around the roots.
+
+After r + 1 passes, every edge of every vertex within r of a root is known.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from processor.estimators.base import (
+    OVERHEAD_BYTES,
+    Answer,
+    Columns,
+    Count,
+    Edges,
+    Estimator,
+    Needs,
+    Query,
+    Setup,
+    State,
+)
+from processor.estimators.counts.distinct import VertexCount
+from processor.estimators.counts.dynamic import LiveVertexCount
+from processor.estimators.declared import checked, with_unseen
+from processor.estimators.degrees.stars import Stars, new_stars
+from processor.estimators.discs import reach
+from processor.estimators.discs.answers import SOLUTIONS, sampled_answer, whole_answer
+from processor.estimators.discs.explorer import hashes_of
+from processor.estimators.discs.shares import DiscSample, FoundShares
+from processor.estimators.discs.surroundings import Exploring, Surroundings, watching
+from processor.estimators.request import Request
+from processor.estimators.sampling.reading import audited
+from processor.estimators.weight.forest_weight import VertexSampleWeight
+from processor.estimators.whole.base import Counts, Keys, WholeFirst, counts_of
+from processor.estimators.whole.graph import WholeGraph
+from processor.promise import Promise
+
+_MOST_BYTES = 16 << 20
+_FEWEST_ROOTS, _MOST_RADIUS = 64, 16
+_FIRST_PASS = "only the first pass has been made, which says little"
+
+
+class _Roots:
+    """The first pass: a count of the vertices, and the edges of a few."""
+
+    def __init__(self, setup: Setup, share: float, state: State) -> None:
+        self._setup, self._deletions = setup, setup.promise.stream == "dynamic"
+        budget_bytes = int(setup.array_bytes * share) - 384
+        counter = LiveVertexCount if self._deletions else VertexCount
+        count_bytes = min(budget_bytes * 3 // 5, 2 << 20)
+        self._seen: Estimator = counter(
+            Setup(count_bytes + OVERHEAD_BYTES, setup.seed, setup.promise), state.get("seen")
+        )
+        self._stars = new_stars(budget_bytes - count_bytes, setup.seed, state.get("stars"))
+
+    def add(self, u: Keys, v: Keys, counts: Counts) -> None:
+        self._seen.update(Columns(u, v, None, counts))
+        self._stars.update(u, v, counts)
+
+    def state(self) -> State:
+        return {"seen": self._seen.state(), "stars": self._stars.state()}
+
+    def merge(self, other: Self) -> None:
+        self._seen.merge(other._seen)
+        self._stars.merge(other._stars)
+
+    def seen(self, query: Query) -> Count:
+        return self._seen.estimate(Query("vertices", query.confidence)).count()
+
+    def estimate(self, query: Query) -> Answer:
+        seen = self.seen(query)
+        if query.metric in ("discs", "component-sizes"):
+            answer = Answer({}, {}, {}, {})
+        else:
+            count = Count(seen.value / 2, 0, seen.high, 0)
+            answer = with_unseen(count, seen, query.declared_vertices).answer()
+        answer = checked(answer.warning(_FIRST_PASS), 2 * seen.low - seen.value, query.declared_vertices)
+        return self.audited(answer)
+
+    def audited(self, answer: Answer) -> Answer:
+        return audited(answer, self._stars, self._deletions, sure=False)
+
+    def second_pass(self, share: float, query: Query, weighted: bool = False) -> State:
+        stars, seed = Stars.of(self._stars), self._setup.seed
+        roots, budget_bytes = (
+            hashes_of(stars.centres, seed),
+            min(int(self._setup.array_bytes * share) - 256, _MOST_BYTES),
+        )
+        hashes = np.concatenate([roots, hashes_of(stars.neighbour, seed)])
+        notes = self.audited(Answer(None, None, None, None))
+        return watching(
+            roots, hashes, np.concatenate([roots, roots[stars.centre_of]]), budget_bytes, weighted
+        ) | {
+            "radius": 1,
+            "most_radius": min(query.passes - 1, _MOST_RADIUS),
+            "budget_bytes": budget_bytes,
+            "seen": list(vars(self.seen(query)).values()),
+            "notes": [list(notes.assumes), list(notes.warnings)],
+        }
+
+
+def _most_telling(around: Surroundings, radius: int) -> tuple[int, list[bytes]]:
+    """A wider disc bounds an optimum more closely, unless it is too large to solve."""
+    # The bounds need no edge along the rim, so they reach one step further.
+    choices = ((each, list(around.forms(each, True))) for each in range(2, min(radius + 1, _MOST_RADIUS) + 1))
+    return max(choices, key=lambda choice: sum(map(bool, choice[1])) * choice[0] / (choice[0] + 2))
+
+
+class _Layers(Exploring):
+    def end_pass(self) -> bool:
+        state, around = self._state, self.surroundings()
+        if state["radius"] >= state["most_radius"]:
+            return False
+        weighted = "weights" in state
+        following = watching(
+            around.root_hashes, *around.one_step_further(), state["budget_bytes"], weighted, around.edges_each
+        )
+        asked = max(request.with_defaults().get("radius", 1) for request in self._setup.requests)
+        if state["radius"] >= asked and not self._gains(around, following):
+            return False
+        self._adopt(state | following | {"radius": state["radius"] + 1})
+        return True
+
+    def _gains(self, around: Surroundings, following: State) -> bool:
+        """Whether a wider view is worth the roots that it costs."""
+        asked = {request.metric for request in self._setup.requests} - {"discs"}
+        enough = len(following["roots"]) >= min(_FEWEST_ROOTS, len(around.roots))
+        return bool(asked) and enough and not reach.is_finished(around, self._state["radius"])
+
+    def estimate(self, query: Query) -> Answer:
+        state, around = self._state, self.surroundings()
+        seen, radius = Count(*state["seen"]), state["radius"]
+        if query.metric == "mst-weight":
+            answer = reach.weight_answer(around, seen, state["weights"][0], state["weights"][1], query)
+        elif query.metric.startswith("component"):
+            answer = reach.components_answer(around, radius, seen, query)
+        else:
+            if query.metric == "discs":
+                radius = query.parameters["radius"]
+                forms = list(around.forms(radius))
+            else:
+                radius, forms = _most_telling(around, radius)
+            shares = FoundShares(((form, 1, 1) for form in forms), len(forms))
+            sample = DiscSample(shares, radius, seen, 0, self._setup.seed, around.highest_degree)
+            answer = sampled_answer(sample, query, self._setup)
+        assumes, warnings = state["notes"]
+        return replace(answer, assumes=(*answer.assumes, *assumes)).warning(*warnings)
+
+
+class Multipass(WholeFirst[_Roots]):
+    name = method = "multipass"
+    metrics = ("discs", "components", "component-sizes", *SOLUTIONS)
+    needs = Needs(deletions=True, passes=2)
+    afterwards = "true discs, one layer for each pass"
+    later_passes = _Layers
+
+    @classmethod
+    def min_bytes(cls, requests: Sequence[Request]) -> int:
+        return 12 << 10
+
+    @classmethod
+    def least_passes(cls, request: Request) -> int:
+        return 1 + int(request.with_defaults().get("radius", 1))
+
+    @classmethod
+    def suits(cls, request: Request, promise: Promise) -> bool:
+        is_local = promise.graph == "planar" or (
+            promise.graph == "general" and promise.max_degree is not None
+        )
+        return request.metric == "discs" or (
+            request.metric in SOLUTIONS[:-1] and is_local and promise.passes >= 4
+        )
+
+    def _new_sketch(self, state: State) -> _Roots:
+        return _Roots(self._setup, 0.35, state)
+
+    def _exactly(self, graph: WholeGraph, query: Query) -> Answer:
+        return whole_answer(graph, query, self._setup)
+
+    def begin_passes(self, query: Query) -> State | None:
+        return self._held.second_pass(0.65, query) if isinstance(self._held, _Roots) else None
+
+
+class MultipassWeight(Estimator):
+    """Until the later passes have been made, vertex-sample answers from a part of the budget."""
+
+    name, method, metrics = "multipass-weight", "multipass", ("mst-weight",)
+    needs = Needs(deletions=True, weights=True, passes=2)
+    later_passes = _Layers
+
+    def __init__(self, setup: Setup, state: State | None = None) -> None:
+        state, self._deletions = state or {}, setup.promise.stream == "dynamic"
+        self._first = VertexSampleWeight(_first_setup(setup), state.get("first"))
+        self._roots = _Roots(
+            replace(setup, budget_bytes=setup.budget_bytes - _first_setup(setup).budget_bytes),
+            0.4,
+            state.get("roots", {}),
+        )
+        self._weights: list[float] = state.get("weights", [np.inf, -np.inf])
+
+    @classmethod
+    def min_bytes(cls, requests: Sequence[Request]) -> int:
+        return 16 << 10
+
+    @classmethod
+    def capacity(cls, setup: Setup) -> str:
+        return (
+            VertexSampleWeight.capacity(_first_setup(setup)).partition(", then")[0]
+            + ", then one layer for each pass"
+        )
+
+    def update(self, edges: Edges) -> None:
+        self._first.update(edges)
+        self._roots.add(edges.u, edges.v, counts := counts_of(edges))
+        if (inserted := (counts > 0) & (edges.u != edges.v)).any():
+            weights = np.ones(1) if edges.weight is None else edges.weight[inserted]
+            self._weights = [
+                min(self._weights[0], float(weights.min())),
+                max(self._weights[1], float(weights.max())),
+            ]
+
+    def estimate(self, query: Query) -> Answer:
+        return self._first.estimate(query)
+
+    def state(self) -> State:
+        return {"first": self._first.state(), "roots": self._roots.state(), "weights": self._weights}
+
+    def begin_passes(self, query: Query) -> State | None:
+        if self._first.estimate(query).exact:
+            return None
+        state = self._roots.second_pass(0.6, query, weighted=True)
+        state["weights"] = self._weights
+        state["notes"][0] += ["the live copies of an edge have one weight"] * self._deletions
+        return state
+
+
+def _first_setup(setup: Setup) -> Setup:
+    return replace(setup, budget_bytes=max(setup.budget_bytes // 4, 9 << 10), requests=())

@@ -1,0 +1,135 @@
+"""The methods that observe discs in one pass over a stream in random order."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from processor.estimators.base import Answer, Needs, Query, Setup, State, sampled_count
+from processor.estimators.discs.answers import SOLUTIONS, TESTS, pattern_witness, sampled_answer, whole_answer
+from processor.estimators.discs.canonical import canonical_shares
+from processor.estimators.discs.edge_log import EdgeLog
+from processor.estimators.discs.inverted import InvertedShares
+from processor.estimators.discs.shares import DiscSample, Shares
+from processor.estimators.discs.views import Views
+from processor.estimators.optima.inequalities import OPTIMA
+from processor.estimators.properties import verdicts
+from processor.estimators.request import Request
+from processor.estimators.sampling.vertex_sample import VertexSample
+from processor.estimators.whole.base import Counts, Keys, WholeFirst
+from processor.estimators.whole.graph import WholeGraph
+
+# About 50,000 roots, whose views take a second or two to replay at each emission.
+_MOST_BYTES = 8 << 20
+_USUAL_DEGREE, _MOST_DEGREE = 16, 63
+_RARE_TYPES = "types of disc that were never seen whole are no commoner than those barely seen"
+
+
+def radius_of(parameters: dict[str, object]) -> int:
+    """A square's far corner is two steps away."""
+    return max(int(str(parameters.get("radius", 2))), 1 + (parameters.get("pattern") == "square"))
+
+
+def hub_degree(setup: Setup) -> int:
+    return min(setup.promise.max_degree or _USUAL_DEGREE, _MOST_DEGREE)
+
+
+class Observed:
+    """The shares come from inverting what was observed."""
+
+    share, beyond = 1.0, 0  # of the budget; and how far past the radius it must see
+
+    def __init__(self, setup: Setup, state: State) -> None:
+        self.setup, radius = setup, max(radius_of(request.with_defaults()) for request in setup.requests)
+        budget_bytes = min(int(setup.array_bytes * self.share), _MOST_BYTES)
+        self.log = EdgeLog(budget_bytes, setup.seed, radius + self.beyond, hub_degree(setup), **state)
+        self._samples: dict[int, tuple[Shares, int]] = {}
+
+    def add(self, u: Keys, v: Keys, counts: Counts) -> None:
+        self._samples = {}
+        self.log.add(u, v)
+
+    def state(self) -> State:
+        return self.log.state()
+
+    def merge(self, other: Self) -> None:
+        raise NotImplementedError
+
+    def _shares(self, views: Views, radius: int) -> Shares:
+        return InvertedShares(
+            Counter(views.form(root, radius) for root in views.roots), radius, self.setup.seed
+        )
+
+    def estimate(self, query: Query) -> Answer:
+        radius = radius_of(dict(query.parameters))
+        if query.metric in ("cycle-free", "subgraph-free") and (witness := self._cycle(query)):
+            return verdicts.refuted(witness, query)
+        if radius not in self._samples:
+            views = Views(self.log)
+            self._samples[radius] = self._shares(views, radius), views.highest_degree
+        shares, highest = self._samples[radius]
+        seen = sampled_count(shares.roots, self.log.rate, 1 - (1 - query.confidence) / 4)
+        sample = DiscSample(shares, radius, seen, self.log.clock, self.setup.seed, highest)
+        answer = sampled_answer(sample, query, self.setup)
+        return answer.assuming(_RARE_TYPES) if isinstance(shares, InvertedShares) else answer
+
+    def _cycle(self, query: Query) -> dict[str, object] | None:
+        """Logged edges are real, so a cycle among them is a sure witness."""
+        u, v = (self.log.keys_of(end) for end in self.log.read()[0].T)
+        graph = WholeGraph.of(u, v, np.ones(len(u), np.int32))
+        if query.metric == "subgraph-free":
+            return pattern_witness(graph, query)
+        return graph.answer_by(VertexSample, query).detail.get("witness")
+
+
+class Inversion(WholeFirst[Observed]):
+    name = method = "inversion"
+    metrics: ClassVar[tuple[str, ...]] = ("discs", *SOLUTIONS, *TESTS)
+    needs = Needs(random_order=True)
+    parameters = ("radius",)
+    afterwards = "small discs only; for larger ones, use multipass with --passes"
+
+    @classmethod
+    def min_bytes(cls, requests: Sequence[Request]) -> int:
+        return 8 << 10
+
+    def _new_sketch(self, state: State) -> Observed:
+        return Observed(self._setup, state)
+
+    def _exactly(self, graph: WholeGraph, query: Query) -> Answer:
+        return whole_answer(graph, query, self._setup)
+
+
+class _InCanonicalOrder(Observed):
+    beyond = 1  # to know the hubs on the rim
+
+    def _shares(self, views: Views, radius: int) -> Shares:
+        return canonical_shares(
+            views, radius, max(self.log.clock, 1), hub_degree(self.setup), self.setup.seed
+        )
+
+    def estimate(self, query: Query) -> Answer:
+        answer = super().estimate(query)
+        if query.metric == "discs":
+            return answer
+        # Putting the hubs back changes an optimum by at most their number; domination, by their edges too.
+        _, _, roots, hubs = self.log.read()
+        each = 1 - (1 - query.confidence) / 4
+        count, cut = answer.count(), sampled_count(int(np.isin(roots, hubs).sum()), self.log.rate, each).high
+        low = 1 if len(hubs) and query.metric == "dominating-set" else max(count.low - cut, 0)
+        bounds = replace(count, low=low, high=count.high + cut).answer()
+        return replace(answer, value=bounds.value, low=bounds.low, high=bounds.high)
+
+
+class Canonical(Inversion):
+    name = method = "canonical"
+    metrics = ("discs", *OPTIMA)
+    afterwards = "discs of a few edges only; for larger ones, use multipass with --passes"
+
+    def _new_sketch(self, state: State) -> Observed:
+        return _InCanonicalOrder(self._setup, state)
+
+    def _exactly(self, graph: WholeGraph, query: Query) -> Answer:
+        return whole_answer(graph, query, self._setup, cut_above=hub_degree(self._setup))

@@ -1,0 +1,57 @@
+"""The optima from discs: Theorem 1.3 of Peng and Sohler, and Theorem 1.2 of Monemizadeh and others.
+
+The bounds hold for any graph. In a planar one of low degree a partition cuts few edges, so they close
+in as the radius grows.
+"""
+
+from dataclasses import replace
+from math import sqrt
+
+import numpy as np
+
+from processor.estimators.base import Answer, Count, Query
+from processor.estimators.discs.pieces import Part, local_parts
+from processor.estimators.discs.rule import total
+from processor.estimators.discs.shares import DiscSample, Values
+
+_MOST_DRAWS, _DRAWS_PER_ROOT = 150_000, 600
+# About one draw's standard deviation.
+_DRAW_SPREAD = 0.75
+
+
+def optimum_from_discs(sample: DiscSample, query: Query) -> Answer:
+    shares, draws = sample.shares, min(_MOST_DRAWS, _DRAWS_PER_ROOT * sample.shares.roots)
+    counts = np.maximum(np.abs(shares.shares) * draws, 8).astype(int).tolist()
+    rows = [
+        local_parts(form, sample.radius, count, (sample.seed + at) % 2**64)
+        for at, (form, count) in enumerate(zip(shares.forms, counts, strict=True))
+    ]
+    parts = np.reshape(rows, (-1, Part.PARTS)).T
+    slack = 2 * _DRAW_SPREAD / sqrt(draws) * sample.seen.high
+
+    def between(lows: Values, highs: Values, most: float, lone: float) -> Count:
+        count = total(sample, lows, highs, most, (lone, lone), query)
+        return replace(count, low=max(count.low - slack, 0), high=count.high + slack)
+
+    greedy = between(parts[Part.GREEDY_LOW], parts[Part.GREEDY_HIGH], 0.5, 0)
+    if query.metric == "maximal-matching":
+        return greedy.answer()
+    independent, covering, matched = parts[Part.INDEPENDENT], parts[Part.COVERING], parts[Part.MATCHED]
+    # Each pair of bounds is valid as a sum, not root by root, so only the sums may be compared.
+    lows, highs, gain, lone = {
+        "independent-set": (
+            [independent],
+            [1 - covering, 1 - parts[Part.GREEDY_LOW]],
+            Part.INDEPENDENT_GAIN,
+            1,
+        ),
+        "vertex-cover": ([covering, parts[Part.GREEDY_LOW]], [1 - independent], Part.INDEPENDENT_GAIN, 0),
+        "dominating-set": ([parts[Part.PACKED]], [1 - parts[Part.SPARED]], Part.DOMINATING_GAIN, 1),
+        "matching": ([matched, parts[Part.GREEDY_LOW]], [1 - independent], Part.MATCHING_GAIN, 0),
+    }[query.metric]
+    spans = [between(low, high, 1, lone) for low in lows for high in highs]
+    low, high = max(span.low for span in spans), min(span.high for span in spans)
+    high = min(high, sample.seen.high / 2, 2 * greedy.high) if query.metric == "matching" else high
+    gains = 1 - parts[gain] if query.metric == "vertex-cover" else parts[gain]
+    likely = between(gains, gains, 1, lone)
+    return Count(likely.value, min(low, high), max(low, high), likely.stderr).answer()

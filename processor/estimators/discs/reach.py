@@ -1,0 +1,106 @@
+"""Components and the weight of a spanning forest, from how far each root's surroundings reach."""
+
+from collections import defaultdict
+from dataclasses import replace
+from heapq import heappop, heappush
+from math import sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processor.estimators.base import Answer, Count, Query, distribution_answer
+from processor.estimators.declared import checked, with_unseen
+from processor.estimators.discs.surroundings import Surroundings
+from processor.sketches.bounds import z_score
+
+_MOST_VERTICES = 256
+
+
+def _ball(around: Surroundings, root: int, radius: int) -> tuple[dict[int, int], bool]:
+    """The depths of the vertices found, and whether they are the root's whole component."""
+    depths, queue, is_whole = {root: 0}, [root], True
+    for vertex in queue:
+        if depths[vertex] > radius or around.doubtful[vertex] or len(depths) > _MOST_VERTICES:
+            is_whole = False
+            continue
+        for other in around.neighbours[vertex]:
+            if other not in depths:
+                depths[other] = depths[vertex] + 1
+                queue.append(other)
+    return depths, is_whole
+
+
+def is_finished(around: Surroundings, radius: int) -> bool:
+    return all(_ball(around, root, radius)[1] for root in around.roots.tolist())
+
+
+def _scaled(values: NDArray[np.float64], span: float, seen: Count, confidence: float) -> Count:
+    """The sum over all vertices, from that at the roots. `span` is the most that two values can differ by."""
+    roots, z = max(len(values), 1), z_score(1 - (1 - confidence) * 0.75)
+    mean, stderr = float(values.sum()) / roots, float(values.std()) / sqrt(roots) if len(values) else span
+    margin = z * stderr + z * z * span / roots / 2
+    low = min((mean - margin) * vertices for vertices in (seen.low, seen.high))
+    high = max((mean + margin) * vertices for vertices in (seen.low, seen.high))
+    return Count(mean * seen.value, low, high, float(np.hypot(stderr * seen.value, mean * seen.stderr)))
+
+
+def components_answer(around: Surroundings, radius: int, seen: Count, query: Query) -> Answer:
+    rows = []
+    for root in around.roots.tolist():
+        members, is_whole = _ball(around, root, radius)
+        # A component is shared among those of its vertices that would see it whole.
+        centres = len(members)
+        if is_whole and centres > radius + 1:
+            centres = sum(_ball(around, member, radius)[1] for member in members)
+        rows.append((len(members), is_whole / max(centres, 1)))
+    sizes, shares = np.reshape(rows, (-1, 2)).astype(float).T
+    declared = query.declared_vertices
+    if query.metric == "components":
+        found, most = (_scaled(each, 1, seen, query.confidence) for each in (shares, 1 / sizes))
+        answer = with_unseen(
+            replace(found, low=max(found.low, 1), high=max(most.high, found.value)), seen, declared
+        ).answer()
+    else:
+        # Every component of up to this size has a vertex that sees it whole.
+        listed = sorted({1, *(int(size) for size in sizes[shares > 0] if size <= 2 * radius + 1)})
+        each = 1 - (1 - query.confidence) / len(listed)
+        counts = {size: _scaled(shares * (sizes == size), 2 / size**0.5, seen, each) for size in listed}
+        counts = {size: replace(count, low=max(count.low, 0)) for size, count in counts.items()}
+        counts[1] = with_unseen(counts[1], seen, declared)
+        answer = distribution_answer({size: count for size, count in counts.items() if count.value})
+    answer = replace(answer, detail={"radius": radius, "roots": len(rows)})
+    return checked(answer, 2 * seen.low - seen.value, declared)
+
+
+def weight_answer(
+    around: Surroundings, seen: Count, lightest: float, heaviest: float, query: Query
+) -> Answer:
+    """The root's part is the sum, over Prim's steps k, of the heaviest edge so far over k (k + 1)."""
+    edges: dict[int, list[tuple[float, int]]] = defaultdict(list)
+    for a, b, weight in zip(around.u.tolist(), around.v.tolist(), around.weights.tolist(), strict=True):
+        edges[a].append((weight, b))
+        edges[b].append((weight, a))
+    rows = []
+    for root in around.roots.tolist():
+        tree, waiting, part, top, newest = {root}, list[tuple[float, int]](), 0.0, lightest, root
+        while not around.doubtful[newest] and len(tree) < _MOST_VERTICES:
+            for edge in edges[newest]:
+                heappush(waiting, edge)
+            while waiting and waiting[0][1] in tree:
+                heappop(waiting)
+            if not waiting:
+                rows.append((part, part, part))
+                break
+            weight, newest = heappop(waiting)
+            top = max(top, weight)
+            part += top / (len(tree) * (len(tree) + 1))
+            tree.add(newest)
+        else:
+            rest = 1 / len(tree)
+            rows.append((part + top * rest, part + min(top, 0) * rest, part + max(heaviest, 0) * rest))
+    span = max(heaviest, 0) - min(lightest, 0)
+    likely, low, high = (_scaled(each, span, seen, query.confidence) for each in np.reshape(rows, (-1, 3)).T)
+    least = max(low.low, 0) if lightest >= 0 else low.low
+    return Answer(
+        min(max(likely.value, least), high.high), least, high.high, likely.stderr, detail={"roots": len(rows)}
+    )

@@ -1,0 +1,75 @@
+"""What share of the vertices has each type of disc. The shares may leave some vertices unresolved."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processor.estimators.base import Count
+from processor.estimators.discs.forms import LARGE
+from processor.sketches.bounds import z_score
+
+Values = NDArray[np.float64]
+
+
+class Shares(ABC):
+    forms: list[bytes]
+    shares: Values
+    roots: int
+    exact = False
+
+    @abstractmethod
+    def mean(self, values: Values, confidence: float) -> Count:
+        """Over all vertices, of a value for each form that is 0 or more. Unresolved vertices count as 0."""
+
+
+class FoundShares(Shares):
+    """From roots whose discs were found, each weighted by the inverse of the chance of that."""
+
+    def __init__(self, finds: Iterable[tuple[bytes, float, float]], roots: int, doubt: float = 0) -> None:
+        """A find is a form, its weight and the most that it could weigh. `doubt` may be of any form."""
+        sums: dict[bytes, list[float]] = defaultdict(lambda: [0, 0, 0])
+        for form, weight, unit in finds:
+            if form != LARGE:
+                total, squares, _ = sums[form]
+                sums[form] = [total + weight, squares + weight * weight, unit]
+        self.forms, self.roots, self._doubt = sorted(sums), max(roots, 1), doubt
+        self.shares, self._squares, self._units = (
+            np.reshape([sums[form] for form in self.forms], (-1, 3)).T / self.roots
+        )
+
+    def mean(self, values: Values, confidence: float) -> Count:
+        value, z = float(self.shares @ values), z_score(confidence)
+        stderr = sqrt(max(float(self._squares @ values**2) - value**2, 0) / self.roots)
+        # A few finds more or fewer than the sample's own spread suggests.
+        margin = z * stderr + self._doubt * float(values.max(initial=0))
+        stray = z * z * float((self._units * values).max(initial=0))
+        return Count(
+            max(value, 0), max(value - margin - stray / 2, 0), max(value + margin + stray, 0), stderr
+        )
+
+
+class AllShares(Shares):
+    exact = True
+
+    def __init__(self, counts: Mapping[bytes, int]) -> None:
+        self.forms, self.roots = sorted(counts.keys() - {LARGE}), sum(counts.values())
+        self.counts = np.array([counts[form] for form in self.forms], float)
+        self.shares = self.counts / max(self.roots, 1)
+
+    def mean(self, values: Values, confidence: float) -> Count:
+        return Count.exactly(float(self.counts @ values) / max(self.roots, 1))
+
+
+@dataclass(frozen=True)
+class DiscSample:
+    shares: Shares
+    radius: int
+    seen: Count  # vertices
+    edges: float  # at least so many
+    seed: int
+    highest_degree: int  # that was seen

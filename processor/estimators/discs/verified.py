@@ -1,0 +1,82 @@
+"""Section 3.1 of Monemizadeh and others: a second pass checks which observed discs are the true ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from processor.estimators.base import Answer, Count, Needs, Query, State, sampled_count
+from processor.estimators.discs.answers import sampled_answer
+from processor.estimators.discs.explorer import hashes_of
+from processor.estimators.discs.observation import observation_chances
+from processor.estimators.discs.one_pass import Inversion, Observed, radius_of
+from processor.estimators.discs.shares import DiscSample, FoundShares
+from processor.estimators.discs.surroundings import Exploring, watching
+from processor.estimators.discs.views import Views
+from processor.estimators.ordered import noted
+from processor.estimators.request import Request
+
+_LOG_SHARE = 0.3
+_MOST_BYTES = 16 << 20
+
+
+class _Verifying(Exploring):
+    def end_pass(self) -> bool:
+        return False
+
+    def estimate(self, query: Query) -> Answer:
+        state, around, radius = self._state, self.surroundings(), radius_of(dict(query.parameters))
+        observed = state["observed"][str(radius)][: len(around.roots)].tolist()
+        # What was observed is part of the true disc, so equal numbers of edges mean equal discs.
+        true = [
+            form
+            for form, edges in zip(around.forms(radius), observed, strict=True)
+            if form and len(form) // 2 == edges
+        ]
+        weights = (1 / observation_chances(form, radius)[form] for form in true)
+        finds = ((form, weight, weight) for form, weight in zip(true, weights, strict=True))
+        shares, seen = FoundShares(finds, len(around.roots)), Count(*state["seen"])
+        sample = DiscSample(shares, radius, seen, state["edges"], self._setup.seed, around.highest_degree)
+        return noted(sampled_answer(sample, query, self._setup), state["warnings"])
+
+
+class _Smaller(Observed):
+    share = _LOG_SHARE
+
+
+class Verified(Inversion):
+    name = method = "verified"
+    metrics = ("discs",)
+    needs = Needs(random_order=True, passes=2)
+    later_passes = _Verifying
+
+    @classmethod
+    def min_bytes(cls, requests: Sequence[Request]) -> int:
+        return 12 << 10
+
+    def _new_sketch(self, state: State) -> Observed:
+        return _Smaller(self._setup, state)
+
+    def begin_passes(self, query: Query) -> State | None:
+        if not isinstance(held := self._held, Observed):
+            return None
+        views, setup = Views(held.log), self._setup
+
+        def rehashed(hashes: list[int]) -> np.ndarray:
+            return hashes_of(held.log.keys_of(np.array(hashes, np.uint64)), setup.seed)
+
+        roots, observed = rehashed(views.roots), {}
+        members, owners = list(views.roots), list(range(len(roots)))
+        for radius in sorted({radius_of(request.with_defaults()) for request in setup.requests}):
+            of_roots = [views.of(root, radius) for root in views.roots]
+            observed[str(radius)] = np.array([len(view.edges) if view else -1 for view in of_roots], np.int16)
+            members += (vertex for view in of_roots if view for vertex in view.depths)
+            owners += (at for at, view in enumerate(of_roots) if view for _ in view.depths)
+        budget_bytes = min(int(setup.array_bytes * (0.95 - _LOG_SHARE)), _MOST_BYTES)
+        state = watching(roots, rehashed(members), roots[owners], budget_bytes)
+        kept = np.argsort(roots)[: len(state["roots"])]
+        seen = sampled_count(len(roots), held.log.rate, 1 - (1 - query.confidence) / 4)
+        return state | {
+            "observed": {radius: edges[kept] for radius, edges in observed.items()},
+            "seen": list(vars(seen).values()),
+            "edges": held.log.clock,
+        }
