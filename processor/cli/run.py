@@ -18,6 +18,7 @@ from connectors.files.source import FileSource
 from connectors.protocols import Source
 from processor.checkpoints.checkpoint import Checkpoint
 from processor.checkpoints.directory import DirectoryStore
+from processor.cli.allocator import limit_allocator
 from processor.cli.console import ConsoleSink, console_format, print_records, show_progress
 from processor.cli.logs import configure_logs
 from processor.cli.outputs import open_outputs
@@ -72,6 +73,7 @@ async def measure(
     settings: Settings, plan: Plan, store: DirectoryStore | None, last: Checkpoint | None
 ) -> None:
     configure_logs(settings)
+    limit_allocator()
     options = settings.read_options(plan.needs_weights, naming=bool(plan.solutions))
     sources = make_sources(settings.sources, options, settings.follow, settings.until_end)
     again = None

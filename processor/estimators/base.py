@@ -80,10 +80,9 @@ class Setup:
     def array_bytes(self) -> int:
         return self.budget_bytes - OVERHEAD_BYTES
 
-    @property
-    def roomy_bytes(self) -> int:
-        """For a state that takes three times its size to analyse, and must still fit twice the budget."""
-        return min(self.array_bytes, self.budget_bytes // 2 + (12 << 20))
+    def stored_bytes(self, one_in: int) -> int:
+        """For a state whose analysis takes so much that only this part of a large budget may be stored."""
+        return min(self.array_bytes, self.budget_bytes // one_in + (8 << 20))
 
     def values(self, parameter: str) -> list[Any]:
         return [value for request in self.requests for key, value in request.parameters if key == parameter]

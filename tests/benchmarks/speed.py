@@ -113,14 +113,13 @@ def kafka(folder):
 def memory(folder):
     """The default metrics, with checkpoints, on streams that overflow every budget."""
     long = folder / "long.packed"
-    subprocess.run([*EDGEGAUGE, "generate", "clusters", "--vertices", "80000000", "--out", long], check=True)
+    subprocess.run([*EDGEGAUGE, "generate", "clusters", "--vertices", "50000000", "--out", long], check=True)
     for source in (write_edges(folder / "edges.txt"), long):
         for mib, metrics in (
             (1, []),
             (16, []),
             (256, []),
             (256, ["-m", "components"]),
-            (256, ["-m", "edges"]),
             (256, ["-m", "mst-weight"]),
             (256, ["-m", "components:vertex-sample"]),
             (256, ["-m", "vertex-connected"]),

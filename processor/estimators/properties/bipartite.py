@@ -21,7 +21,7 @@ class Bipartite(SampleEstimator):
 
     @staticmethod
     def _sample_bytes(setup: Setup) -> int:
-        return setup.roomy_bytes
+        return setup.stored_bytes(3)
 
     @classmethod
     def capacity(cls, setup: Setup) -> str:

@@ -41,7 +41,7 @@ class VertexSample(Estimator):
         # Testers also need the number of edges; and the Eulerian one, whole neighbourhoods.
         sides = {"pairs": Rule.PAIRS} if asked & TESTERS.keys() else {}
         sides |= {"stars": Rule.STARS} if "eulerian" in asked else {}
-        total = setup.roomy_bytes if sides else setup.array_bytes
+        total = setup.stored_bytes(3) if sides else setup.array_bytes
         side_bytes = max(int(total * _SIDE_SHARE), _MIN_SIDE_BYTES)
         parts = state or {}
         self._samples: dict[str, GraphSample] = {

@@ -48,7 +48,7 @@ class _ForestWeight(Estimator):
             self._held = Ladder(self._new_level, self._classes, classes, state["levels"])
         else:
             self._held = WeightedEdges(
-                setup.roomy_bytes, setup.seed, setup.promise.stream == "dynamic", **(state or {})
+                setup.stored_bytes(2), setup.seed, setup.promise.stream == "dynamic", **(state or {})
             )
 
     def _new_level(self, state: State | None) -> Estimator:
@@ -60,7 +60,7 @@ class _ForestWeight(Estimator):
 
     @classmethod
     def capacity(cls, setup: Setup) -> str:
-        most = WeightedEdges(setup.roomy_bytes, 0, False).most
+        most = WeightedEdges(setup.stored_bytes(2), 0, False).most
         exact = f"a forest of {int(_WORTH_PRUNING * most):,} edges" if cls.prunes else f"{most:,} live edges"
         return f"exact up to {exact}, then {cls(setup)._classes} classes of weights"
 

@@ -15,6 +15,9 @@ from processor.estimators.whole.live_edges import LiveEdges
 Keys = NDArray[np.uint64]
 Counts = NDArray[np.int32]  # insertions less deletions, for each row
 
+_ONE_IN = dict.fromkeys(("degrees", "caro-wei", "leaves", "non-leaves", "support-vertices"), 2)
+_ONE_IN |= dict.fromkeys(("connected", "edge-connected", "cycle-free"), 6)
+
 
 class Sketch(Protocol):
     def add(self, u: Keys, v: Keys, counts: Counts) -> None: ...
@@ -30,6 +33,11 @@ def counts_of(edges: Edges) -> Counts:
     return np.ones(len(edges.u), np.int32) if edges.sign is None else edges.sign.astype(np.int32)
 
 
+def _edge_bytes(setup: Setup) -> int:
+    """The edges and their analysis must fit twice the budget."""
+    return min(setup.stored_bytes(_ONE_IN.get(request.metric, 4)) for request in setup.requests)
+
+
 class WholeFirst(Estimator, Generic[S]):
     afterwards = "a sample of the vertices"
 
@@ -39,7 +47,7 @@ class WholeFirst(Estimator, Generic[S]):
         if "sketch" in state:
             self._held = self._new_sketch(state["sketch"])
         else:
-            self._held = LiveEdges(setup.roomy_bytes, setup.seed, state.get("table"))
+            self._held = LiveEdges(_edge_bytes(setup), setup.seed, state.get("table"))
         self._graph: WholeGraph | None = None
 
     @abstractmethod
@@ -51,7 +59,7 @@ class WholeFirst(Estimator, Generic[S]):
 
     @classmethod
     def capacity(cls, setup: Setup) -> str:
-        return f"holds up to {LiveEdges(setup.roomy_bytes, 0).most:,} live edges, then {cls.afterwards}"
+        return f"holds up to {LiveEdges(_edge_bytes(setup), 0).most:,} live edges, then {cls.afterwards}"
 
     def update(self, edges: Edges) -> None:
         self._add(edges.u, edges.v, counts_of(edges))
