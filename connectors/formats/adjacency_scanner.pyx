@@ -59,15 +59,15 @@ cdef class AdjacencyScanner(Scanner):
         """Returns whether it failed. At the end of the line the cell is blank."""
         cdef const uint8_t* at = self.word
         cdef int parting = BY_SPACE
-        while at < self.at and at[0] in b" \t,;\r\n":
+        while at < self.at and (at[0] in b" \t,;\r\n" or self.is_empty_quote(at)):
             parting = parting if at[0] == c' ' else BY_MARK
-            at += 1
+            at += 1 + (at[0] == c'"')
         cell.kind, cell.text = TEXT if at < self.at else BLANK, at
         self.partings |= parting * (at < self.at)
         if at < self.at and at[0] == c'"':
             at = <const uint8_t*>memchr(at + 1, c'"', self.at - at - 1)
             if at == NULL or at == cell.text + 1 or (at + 1 < self.at and at[1] not in b" \t,;:\r\n"):
-                return self.rows.fail("a quoted id is empty, or its quote is not closed at its end", NULL)
+                return self.rows.fail("a quote is not closed at the end of its id", NULL)
             cell.text += 1
             cell.size, self.word = at - cell.text, at + 1 + (at + 1 < self.at and at[1] == c':')
             return False
@@ -75,3 +75,6 @@ cdef class AdjacencyScanner(Scanner):
             at += 1
         cell.size, self.word = at - cell.text, at
         return False
+
+    cdef inline bint is_empty_quote(self, const uint8_t* at) noexcept nogil:
+        return self.at - at > 1 and at[0] == at[1] == c'"' and (at + 2 == self.at or at[2] in b" \t,;\r\n")

@@ -4,6 +4,7 @@ A record becomes one event for each neighbour, or a self-loop if it has none.
 """
 
 import re
+from itertools import islice
 from typing import Any
 
 import msgspec
@@ -13,7 +14,8 @@ from connectors.formats import names
 from connectors.formats.adjacency_scanner import AdjacencyScanner
 from connectors.formats.columns import add_columns
 from connectors.formats.delimited import open_delimited
-from connectors.formats.parser import Collector, LineParser, Opening, ParserState, Sample
+from connectors.formats.parser import Collector, LineParser, NeedMoreError, Opening, ParserState, Sample
+from connectors.formats.separator import TITLE_ROWS
 from connectors.options import ReadOptions
 
 _KEYS = [
@@ -21,6 +23,7 @@ _KEYS = [
     *((u, v) for u in ("vertex", "node", "id", "u") for v in ("neighbours", "neighbors")),
 ]
 _HEADER = re.compile(rb'(?i)"?(?:vertex|node|id|u)\W+(?:neighbou?r|adjacen)')
+_DOUBT = ("first-arrival", "the first vertex has neighbours already; if that row is a header, pass --header")
 _SHAPE = 'an array such as ["c", "a", "b"], or {"u": "c", "v": ["a", "b"]}'
 
 
@@ -28,16 +31,30 @@ def open_text(sample: Sample, options: ReadOptions) -> Opening:
     """A table of edges, or lists of neighbours. Named endpoints mean a row for each edge in any stream."""
     if not options.arrivals or "u" in options.columns:
         return open_delimited(sample, options)
-    for line, text, end in sample.lines():
-        if text and not text.startswith((b"#", b"%")):
-            if options.header is not False and names.endpoint_columns(
-                re.split(r"[\s,;]+", text.decode("latin-1"))
-            ):
-                return open_delimited(sample, options)
-            if options.header or (options.header is None and _HEADER.match(text)):
-                return Opening({"parser": AdjacencyParser.name, "line": line}, end)
-            break
-    return Opening({"parser": AdjacencyParser.name, "line": 0})
+    rows = _first_rows(sample)
+    if options.header is not False and any(names.endpoint_columns(_cells(text)) for _, text, _ in rows):
+        return open_delimited(sample, options)
+    headers = [row for row in rows if _HEADER.match(row[1])] or rows[: bool(options.header)]
+    if headers and options.header is not False:
+        line, _, end = headers[0]
+        return Opening({"parser": AdjacencyParser.name, "line": line}, end)
+    doubtful = options.header is None and rows and len(_cells(rows[0][1])) > 1
+    return Opening({"parser": AdjacencyParser.name, "line": 0}, 0, (_DOUBT,) if doubtful else ())
+
+
+def _first_rows(sample: Sample) -> list[tuple[int, bytes, int]]:
+    """A header may stand below some titles."""
+    rows: list[tuple[int, bytes, int]] = []
+    try:
+        rows.extend(islice((row for row in sample.lines() if row[1][:1] not in b"#%"), TITLE_ROWS))
+    except NeedMoreError:
+        if not rows:
+            raise
+    return rows
+
+
+def _cells(text: bytes) -> list[str]:
+    return re.findall(r'[^\s,;"]+', text.decode("latin-1"))
 
 
 class AdjacencyParser(LineParser):
@@ -58,6 +75,8 @@ def add_arrivals(out: Collector, record: bytes, place: int) -> str | None:
         values = msgspec.json.Decoder().decode_lines(
             record.removeprefix(b"\xef\xbb\xbf").replace(b"\n", b" ")
         )
+    except UnicodeDecodeError:
+        return "the record is not UTF-8; name the file's --encoding"
     except (ValueError, RecursionError):
         return rows.fault
     if (

@@ -16,6 +16,8 @@ FORMS = {
     "spaces": "# a comment\n" + "".join(" ".join(record) + "\n" for record in RECORDS),
     "colons": "".join(f"{vertex}: {' '.join(rest)}\r\n" for vertex, *rest in RECORDS),
     "padded CSV": "vertex,neighbours\n" + "".join(",".join(record) + ",,\n" for record in RECORDS),
+    "titled": "sep=;\nA title\n\nNode;Neighbors\n"
+    + "".join(";".join(record) + ';""\n' for record in RECORDS),
     "quoted": "".join("\t".join(f'"{each}"' for each in record) + "\n" for record in RECORDS),
     "a row for each edge": "src,dst,weight\n" + "".join(f"{u},{v * (u != v)},3\n" for u, v in EVENTS),
     "JSON Lines": "".join(json.dumps(record) + "\n" for record in RECORDS),
@@ -50,6 +52,11 @@ def test_a_bad_record_adds_nothing(text, cause):
     decoded = decode(text, arrivals=True)
     assert decoded.edges == [("a", "a")]
     assert [cause in reject and "line 2" in reject for reject in decoded.rejects] == [True]
+
+
+def test_an_unknown_header_is_doubted():
+    assert "--header" in decode("who,knows\na\n", arrivals=True).notices["first-arrival"]
+    assert decode("who,knows\na\n", arrivals=True, header=True).edges == [("a", "a")]
 
 
 def test_from_a_file_and_through_a_socket(edgegauge, daemon):
