@@ -116,8 +116,12 @@ class _Trees:
         # Each larger component has more than `most` vertices.
         saved = np.sum([each * (1 / size - 1 / (most + 1)) for size, each in shares.items()], axis=0)
         bound = self._sum(saved + 1 / (most + 1), _unit(most) / most / (most + 1), confidence)
-        # The value supposes that they are about as many as those of the last size, if there is room for that.
-        larger = min(float(shares[most].sum()) / most / self._trees.rate, bound.value - small.value)
+        # The value supposes that they are as many as there is room for, but that sizes thin out: no
+        # more than those of the last size but one, whose count is far less noisy than the last.
+        before_last = max(most - 1, 2)
+        larger = min(
+            float(shares[before_last].sum()) / before_last / self._trees.rate, bound.value - small.value
+        )
         return Count(
             small.value + max(larger, 0), max(small.low, 1), min(bound.high, seen.high), small.stderr
         )
