@@ -37,6 +37,7 @@ $(VENV)/ready: constraints.txt
 
 $(VENV)/built: $(VENV)/ready pyproject.toml setup.py $(KERNELS)
 	$(PIP) --no-build-isolation --editable .
+	$(VENV)/bin/python -m compileall -q connectors processor
 	touch $@
 
 $(VENV)/tools: $(VENV)/ready tests/requirements.txt

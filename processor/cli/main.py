@@ -1,9 +1,11 @@
 """The entry point: runs a command, and turns failures into messages and exit statuses."""
 
+import gc
 import os
 import signal
 import sys
 from importlib import import_module
+from types import ModuleType
 
 from connectors.errors import ConnectorError, InputError
 from processor.cli.arguments import parse_arguments
@@ -18,7 +20,7 @@ def main() -> int:
     status = 0
     try:
         arguments = parse_arguments(sys.argv[1:])
-        import_module(f"processor.cli.{arguments.command}").execute(arguments)
+        _load(arguments.command).execute(arguments)
         sys.stdout.flush()
     except* KeyboardInterrupt:
         pass
@@ -29,6 +31,16 @@ def main() -> int:
     except* (StateError, ConnectorError, OSError, MemoryError) as failures:
         status = _report(failures, 1)
     return status
+
+
+def _load(command: str) -> ModuleType:
+    """Modules live as long as the process, so the collector need not walk them, now or at exit."""
+    if (name := f"processor.cli.{command}") not in sys.modules:
+        gc.disable()
+        import_module(name)
+        gc.freeze()
+        gc.enable()
+    return sys.modules[name]
 
 
 def _report(failure: Exception, status: int) -> int:

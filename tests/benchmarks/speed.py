@@ -1,5 +1,6 @@
 """Whole-process speed and memory, beside the peers."""
 
+import os
 import subprocess
 
 import numpy as np
@@ -20,6 +21,7 @@ def write_edges(path, pattern="%d %d\n", edges=EDGES):
         with path.open("w") as out:
             for _ in range(edges // 500_000):
                 out.write(pattern * 500_000 % tuple(rng.integers(0, IDS, 1_000_000).tolist()))
+        os.sync()  # or writing it back would take a core from the first runs
     return path
 
 
@@ -37,7 +39,9 @@ def components(*source, repeats=3):
 
 def files(folder):
     text = write_edges(folder / "edges.txt")
-    ours, peer = components(text), timed(*PEER, "pyarrow_scipy", text)
+    # In turns, so that a change in the machine's load falls on both.
+    rounds = [(components(text, repeats=1), timed(*PEER, "pyarrow_scipy", text, repeats=1)) for _ in range(7)]
+    ours, peer = (sorted(runs, key=lambda run: run.seconds)[3] for runs in zip(*rounds, strict=True))
     assert ours.record["value"] == int(peer.output)
     report("text: components", ours, EDGES, text)
     report("text: pyarrow + SciPy", peer, EDGES, text)
