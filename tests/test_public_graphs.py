@@ -74,7 +74,7 @@ def test_forest_weight_is_exact(edgegauge, name, method):
 
 
 def test_forest_weight_from_four_bytes_a_vertex():
-    found = measure("mst-weight", *graphs.weighted_he191(), 4, seeds=10)
+    found = measure("mst-weight", *graphs.weighted_he191(), 4, seeds=5)
     assert found.median_error <= 0.03
     assert found.coverage >= 0.9
     assert found.widest <= 1

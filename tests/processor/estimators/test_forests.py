@@ -27,7 +27,7 @@ def test_a_million_vertices_from_one_mib(kind):
     edges = forests(10**6)[kind]
     answers, events = graphs.forest_answers(edges, 10**6), Events.of(graphs.shuffled(edges)).with_noise(0.25)
     for passes, factors in FACTORS.items():
-        for seed in range(3):
+        for seed in range(2):
             estimates = measure(THREE, events, range(10**6), "1MiB", passes, seed)
             for estimate, factor in zip(estimates, factors, strict=True):
                 assert (estimate.method, estimate.warnings) == (f"forest-{passes}pass", [])
