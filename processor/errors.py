@@ -7,3 +7,10 @@ class UsageError(ValueError):
 
 class StateError(ValueError):
     """Stored state cannot be read or written. Exit status 1."""
+
+
+def first_cause(error: Exception) -> Exception:
+    """Task groups wrap what they raise."""
+    while isinstance(error, ExceptionGroup):
+        error = error.exceptions[0]
+    return error

@@ -9,7 +9,7 @@ from types import ModuleType
 
 from connectors.errors import ConnectorError, InputError
 from processor.cli.arguments import parse_arguments
-from processor.errors import StateError, UsageError
+from processor.errors import StateError, UsageError, first_cause
 
 
 def main() -> int:
@@ -44,8 +44,7 @@ def _load(command: str) -> ModuleType:
 
 
 def _report(failure: Exception, status: int) -> int:
-    while isinstance(failure, ExceptionGroup):
-        failure = failure.exceptions[0]
+    failure = first_cause(failure)
     text = "out of memory; lower --memory" if isinstance(failure, MemoryError) else str(failure)
     safe = "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)
     print(f"edgegauge: {safe}", file=sys.stderr)

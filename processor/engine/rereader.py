@@ -17,7 +17,8 @@ from connectors.protocols import Source
 from processor.engine.commit import Committer
 from processor.engine.inbox import Inbox, Lane, SourceOutlet
 from processor.engine.passes import Round
-from processor.engine.stop import AbandonedError, Stop, first_cause
+from processor.engine.stop import AbandonedError, Stop
+from processor.errors import first_cause
 from processor.settings import Every
 
 # On a live stream, it rests this many times as long as the last round took.

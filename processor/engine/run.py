@@ -15,8 +15,8 @@ from processor.checkpoints.checkpoint import Checkpoint
 from processor.engine.commit import Committer, Outputs
 from processor.engine.inbox import Inbox, Lane, SourceOutlet
 from processor.engine.rereader import Rereader
-from processor.engine.stop import AbandonedError, Stop, first_cause
-from processor.errors import UsageError
+from processor.engine.stop import AbandonedError, Stop
+from processor.errors import UsageError, first_cause
 from processor.planner import Plan
 from processor.settings import Settings
 

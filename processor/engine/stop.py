@@ -34,10 +34,3 @@ class Stop:
                 del self._waits[scope]
         if scope.cancelled_caught:
             raise AbandonedError
-
-
-def first_cause(error: Exception) -> Exception:
-    """Task groups wrap what they raise."""
-    while isinstance(error, ExceptionGroup):
-        error = error.exceptions[0]
-    return error

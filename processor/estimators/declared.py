@@ -24,6 +24,11 @@ def with_unseen(count: Count, seen: Count, declared: int | None) -> Count:
     return Count(count.value + unseen.value, low, high, hypot(count.stderr, unseen.stderr))
 
 
+def surely_seen(seen: Count) -> float:
+    """An interval misses now and then by design; only a clear excess overrules the user."""
+    return 2 * seen.low - seen.value
+
+
 def checked(answer: Answer, seen_at_least: float, declared: int | None) -> Answer:
     """Adds the declaration to what the answer rests on, or warns that the stream has broken it."""
     if declared is None:
@@ -35,8 +40,6 @@ def checked(answer: Answer, seen_at_least: float, declared: int | None) -> Answe
 
 
 def vertex_answer(seen: Answer, declared: int | None) -> Answer:
-    count = seen.count()
-    # An interval misses now and then by design; only a clear excess overrules the user.
-    at_least = count.low - (count.value - count.low)
+    at_least = surely_seen(seen.count())
     holds = declared is not None and at_least <= declared
     return checked(Answer.exactly(declared) if holds else seen, at_least, declared)

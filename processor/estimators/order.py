@@ -30,9 +30,8 @@ class OrderCheck:
         self._sums = dict(zip(self._SUMS, map(int, state.get("sums", "0 0 0 0 0").split()), strict=True))
 
     def state(self) -> State:
-        pairs = {"table": self._pairs.table, "threshold": self._pairs.threshold}
         sums = " ".join(map(str, self._sums.values()))
-        return {"ends": self._ends.cells, "pairs": pairs, "last": self._last, "sums": sums}
+        return {"ends": self._ends.cells, "pairs": self._pairs.state(), "last": self._last, "sums": sums}
 
     def update(self, edges: Edges) -> None:
         for start in range(0, len(edges.u), _STRIDE):

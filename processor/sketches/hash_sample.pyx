@@ -39,6 +39,9 @@ cdef class HashSample:
     def rate(self):
         return (<double>self.threshold + 1) / 2.0 ** 64
 
+    def state(self):
+        return {"table": self.table, "threshold": self.threshold}
+
     def add(self, const uint64_t[::1] keys):
         cdef uint64_t hashes[BLOCK]
         cdef Py_ssize_t i, held = 0

@@ -12,7 +12,7 @@ import numpy as np
 
 from processor.estimators.base import Answer, Count, Needs, Query, Setup, State, sampled_count
 from processor.estimators.components.census import surer
-from processor.estimators.declared import checked, with_unseen
+from processor.estimators.declared import checked, surely_seen, with_unseen
 from processor.estimators.whole.base import Counts, Keys, WholeFirst
 from processor.sketches.bounds import z_score
 from processor.sketches.count_min import CountMin
@@ -42,12 +42,11 @@ class _Arrivals:
         found = Count(count, max(count - z * stderr, 1), min(count + z * stderr + z * z, seen.high), stderr)
         answer = with_unseen(found, seen, query.declared_vertices).answer()
         answer = answer.assuming("each vertex arrives once")
-        answer = checked(answer, 2 * seen.low - seen.value, query.declared_vertices)
+        answer = checked(answer, surely_seen(seen), query.declared_vertices)
         return answer if count else answer.warning(_NO_FIRST)
 
     def state(self) -> State:
-        seen = {"table": self._seen.table, "threshold": self._seen.threshold}
-        return {"ends": self._ends.cells, "seen": seen, "firsts": self._firsts}
+        return {"ends": self._ends.cells, "seen": self._seen.state(), "firsts": self._firsts}
 
     def merge(self, other: Self) -> None:
         raise NotImplementedError

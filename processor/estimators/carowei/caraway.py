@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from processor.estimators.base import Answer, Count, Query, Setup, State, sampled_count
 from processor.estimators.carowei.priorities import ORDERS, LossTable
 from processor.estimators.components.census import surer
-from processor.estimators.declared import checked, with_unseen
+from processor.estimators.declared import checked, surely_seen, with_unseen
 from processor.estimators.degrees.census import sampled_sum
 from processor.estimators.whole.base import Counts, Keys, WholeFirst
 from processor.sketches.bounds import t_score
@@ -43,7 +43,7 @@ class _Losses:
         losses, rate, declared = self._table.losses(), self._table.rate, query.declared_vertices
         seen = sampled_count(len(losses), rate, surer(query.confidence))
         count = with_unseen(winners(losses, rate, query.confidence), seen, declared)
-        return checked(count.answer(rate=rate), 2 * seen.low - seen.value, declared)
+        return checked(count.answer(rate=rate), surely_seen(seen), declared)
 
     def state(self) -> State:
         return {"table": self._table.table, "threshold": self._table.threshold}

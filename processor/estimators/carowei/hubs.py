@@ -14,7 +14,7 @@ from processor.estimators.base import Answer, Count, Needs, Query, Setup, State,
 from processor.estimators.carowei.caraway import winners
 from processor.estimators.carowei.priorities import losses_of
 from processor.estimators.components.census import surer
-from processor.estimators.declared import checked, with_unseen
+from processor.estimators.declared import checked, surely_seen, with_unseen
 from processor.estimators.degrees.census import sampled_sum
 from processor.estimators.degrees.stars import Stars, new_stars
 from processor.estimators.request import Request
@@ -52,7 +52,7 @@ class _Neighbours:
         seen = sampled_count(len(stars.centres), stars.rate, surer(confidence))
         answer = with_unseen(count, seen, declared).answer(rate=stars.rate, hub_degree=least)
         answer = answer.warning(*[_WITHOUT_HUBS] * bool(is_hub.any() or to_hub.any()))
-        answer = checked(answer, 2 * seen.low - seen.value, declared)
+        answer = checked(answer, surely_seen(seen), declared)
         return audited(answer, self._stars, self._setup.promise.stream == "dynamic", sure=True)
 
     def state(self) -> State:

@@ -24,7 +24,7 @@ from processor.estimators.base import (
 from processor.estimators.components.canonical_trees import MOST_EXITS, MOST_SIZE, CanonicalTrees
 from processor.estimators.components.census import surer
 from processor.estimators.components.fragments import Fragments
-from processor.estimators.declared import checked, vertex_answer, with_unseen
+from processor.estimators.declared import checked, surely_seen, vertex_answer, with_unseen
 from processor.estimators.phases import FIRST_PHASE, chance_in_order, first_phase_length
 from processor.estimators.whole.base import Counts, Keys, WholeFirst
 from processor.estimators.whole.graph import WholeGraph
@@ -89,7 +89,7 @@ class _Trees:
             counts[1] = with_unseen(counts[1], seen, declared)
             answer = distribution_answer({size: count for size, count in counts.items() if count.value > 0})
         answer = replace(answer, detail={"rate": rate, "resolved_size": len(shares)})
-        return checked(answer, 2 * seen.low - seen.value, declared)
+        return checked(answer, surely_seen(seen), declared)
 
     def _shares(self) -> dict[int, NDArray[np.float64]]:
         """For each size, each root's share of being in a component of it."""

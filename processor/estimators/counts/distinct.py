@@ -29,7 +29,7 @@ class _DistinctCount(Estimator):
         return count_answer(self._sample.count, self._sample.rate, query)
 
     def state(self) -> State:
-        return {"table": self._sample.table, "threshold": self._sample.threshold}
+        return self._sample.state()
 
     def merge_obstacle(self, other: Self) -> str | None:
         return None

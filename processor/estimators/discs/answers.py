@@ -7,7 +7,7 @@ import numpy as np
 
 from processor.estimators.base import Answer, Count, Query, Setup
 from processor.estimators.components.fragments import Fragments
-from processor.estimators.declared import checked, unseen_vertices
+from processor.estimators.declared import checked, surely_seen, unseen_vertices
 from processor.estimators.discs.disc import LONE, canonical, edges_of, label_of
 from processor.estimators.discs.forms import DiscCutter, find_cycle
 from processor.estimators.discs.optima import optimum_from_discs
@@ -31,7 +31,7 @@ _MOST_FORMS = 20_000
 def sampled_answer(sample: DiscSample, query: Query, setup: Setup) -> Answer:
     promised = setup.promise.max_degree
     if query.metric == "discs":
-        answer = apply_rule(query.rule, sample, query) if query.rule else _distribution(sample, query)
+        answer = _discs_answer(sample, query)
     elif query.metric in SOLUTIONS:
         answer = optimum_from_discs(sample, query)
         if answer.count().high > 1.5 * answer.count().low:
@@ -45,7 +45,7 @@ def sampled_answer(sample: DiscSample, query: Query, setup: Setup) -> Answer:
             unsure = verdicts.undecided(query, "a --max-degree that holds could")
             answer = answer.assuming(f"max-degree={promised}") if holds else unsure
     answer = replace(answer, detail={**answer.detail, "radius": sample.radius, "roots": sample.shares.roots})
-    answer = checked(answer, 2 * sample.seen.low - sample.seen.value, query.declared_vertices)
+    answer = checked(answer, surely_seen(sample.seen), query.declared_vertices)
     return with_degree_warning(answer, sample.highest_degree, setup)
 
 
@@ -55,6 +55,10 @@ def with_degree_warning(answer: Answer, highest: int, setup: Setup) -> Answer:
     return answer.warning(
         *[f"a vertex has {highest} neighbours or more, above --max-degree {promised}"] * broken
     )
+
+
+def _discs_answer(sample: DiscSample, query: Query) -> Answer:
+    return apply_rule(query.rule, sample, query) if query.rule else _distribution(sample, query)
 
 
 def _distribution(sample: DiscSample, query: Query) -> Answer:
@@ -98,7 +102,7 @@ def whole_answer(graph: WholeGraph, query: Query, setup: Setup, cut_above: int |
     """With `cut_above`, discs are those of the graph without the edges of vertices of a higher degree."""
     if query.metric == "discs":
         sample = _all_discs(graph, query.parameters["radius"], cut_above, setup.seed)
-        answer = apply_rule(query.rule, sample, query) if query.rule else _distribution(sample, query)
+        answer = _discs_answer(sample, query)
     elif query.metric in SOLUTIONS:
         # A largest matching is a maximal one, and its size does not depend on an order.
         asked = replace(

@@ -6,10 +6,12 @@ or if both ends are known. A vertex that shows too many edges is a hub, and draw
 
 import numpy as np
 
+from processor.sketches.keys import keys_of
+
 cimport cython
 from libc.stdint cimport UINT64_MAX, int64_t, uint16_t, uint64_t
 
-from processor.sketches.hashing cimport derive, mix, nonzero, scale, unmix
+from processor.sketches.hashing cimport derive, mix, nonzero, scale
 
 cdef enum:
     DEPTH = 15  # the low bits of a vertex's mark
@@ -57,7 +59,7 @@ cdef class EdgeLog:
         return np.asarray(self.ends)[:self.count], np.asarray(self.times)[:self.count], np.sort(roots), hubs
 
     def keys_of(self, hashes):
-        return np.array([unmix(each) ^ self.salt for each in hashes.tolist()], np.uint64)
+        return keys_of(hashes, self.salt)
 
     def add(self, const uint64_t[::1] u, const uint64_t[::1] v):
         cdef Py_ssize_t i

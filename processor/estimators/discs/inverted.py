@@ -34,10 +34,10 @@ class InvertedShares(Shares):
             shares[shares < 1e-12] = 1e-12
         # Rounded, since libraries sum a matrix product in different orders.
         self.shares, self._resampled = shares[:, 0].round(7), shares[:, 1:].round(7)
-        self._rare = np.flatnonzero(counts <= 2)
-        self._unlisted = 1 - float(counts.sum()) / self.roots
+        rare = np.flatnonzero(counts <= 2)
+        unlisted = 1 - float(counts.sum()) / self.roots
         # A type that was too large or too rare to list is often observed as a listed one.
-        self._doubt = min(float(self.shares[self._rare].sum()) + 2 * self._unlisted, 1)
+        self._doubt = min(float(self.shares[rare].sum()) + 2 * unlisted, 1)
 
     def mean(self, values: Values, confidence: float) -> Count:
         value, stderr = float(self.shares @ values), float((values @ self._resampled).std(ddof=1))

@@ -23,7 +23,7 @@ from processor.estimators.base import (
 )
 from processor.estimators.counts.distinct import VertexCount
 from processor.estimators.counts.dynamic import LiveVertexCount
-from processor.estimators.declared import checked, with_unseen
+from processor.estimators.declared import checked, surely_seen, with_unseen
 from processor.estimators.degrees.stars import Stars, new_stars
 from processor.estimators.discs import reach
 from processor.estimators.discs.answers import SOLUTIONS, sampled_answer, whole_answer
@@ -76,7 +76,7 @@ class _Roots:
         else:
             count = Count(seen.value / 2, 0, seen.high, 0)
             answer = with_unseen(count, seen, query.declared_vertices).answer()
-        answer = checked(answer.warning(_FIRST_PASS), 2 * seen.low - seen.value, query.declared_vertices)
+        answer = checked(answer.warning(_FIRST_PASS), surely_seen(seen), query.declared_vertices)
         return self.audited(answer)
 
     def audited(self, answer: Answer) -> Answer:

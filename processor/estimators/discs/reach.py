@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processor.estimators.base import Answer, Count, Query, distribution_answer
-from processor.estimators.declared import checked, with_unseen
+from processor.estimators.declared import checked, surely_seen, with_unseen
 from processor.estimators.discs.surroundings import Surroundings
 from processor.sketches.bounds import z_score
 
@@ -69,7 +69,7 @@ def components_answer(around: Surroundings, radius: int, seen: Count, query: Que
         counts[1] = with_unseen(counts[1], seen, declared)
         answer = distribution_answer({size: count for size, count in counts.items() if count.value})
     answer = replace(answer, detail={"radius": radius, "roots": len(rows)})
-    return checked(answer, 2 * seen.low - seen.value, declared)
+    return checked(answer, surely_seen(seen), declared)
 
 
 def weight_answer(

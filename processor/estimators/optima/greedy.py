@@ -56,5 +56,4 @@ class Greedy(Estimator):
         return Count((size + min(size + blocked.value, high)) / 2, size, high, 0).answer(found=size)
 
     def state(self) -> State:
-        seen = {"table": self._seen.table, "threshold": self._seen.threshold}
-        return {"matched": self._matching.state(), "seen": seen}
+        return {"matched": self._matching.state(), "seen": self._seen.state()}

@@ -10,6 +10,7 @@ from math import gcd
 
 import numpy as np
 
+from processor.sketches.keys import keys_of
 from processor.sketches.sizing import next_slots
 from processor.sketches.sum_table import empty_slots, slot_bytes
 
@@ -90,12 +91,7 @@ cdef class GraphSample:
 
     def keys_of(self, hashes):
         """The keys that these vertex hashes were made from."""
-        keys = np.array(hashes, np.uint64)
-        cdef uint64_t[::1] view = keys
-        cdef Py_ssize_t i
-        for i in range(view.shape[0]):
-            view[i] = unmix(view[i]) ^ self.salt
-        return keys
+        return keys_of(hashes, self.salt)
 
     def update(self, const uint64_t[::1] u, const uint64_t[::1] v, signs):
         cdef const int32_t[::1] sign = None if signs is None else np.asarray(signs, np.int32)

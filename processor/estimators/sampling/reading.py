@@ -90,3 +90,7 @@ def audited(answer: Answer, sample: GraphSample, deletions: bool, sure: bool) ->
 
 def unmatched_deletion(what: str) -> str:
     return f"{what} {UNMATCHED}; is the start of the stream missing?"
+
+
+def unmatched_edge(u: int, v: int) -> str:
+    return unmatched_deletion("the edge {} {}".format(*map(id_of, sorted([u, v]))))

@@ -16,9 +16,8 @@ from processor.estimators.base import Answer, Edges, Estimator, Needs, Query, Se
 from processor.estimators.components.agm import Agm
 from processor.estimators.components.canonical_bfs import CanonicalBfs
 from processor.estimators.components.fragments import Fragments
-from processor.estimators.ids import id_of
 from processor.estimators.request import Request
-from processor.estimators.sampling.reading import unmatched_deletion
+from processor.estimators.sampling.reading import unmatched_edge
 from processor.estimators.sampling.vertex_sample import VertexSample
 from processor.estimators.weight.classes import WeightClass, fitted
 from processor.estimators.weight.ladder import Ladder
@@ -97,9 +96,7 @@ class _ForestWeight(Estimator):
         u, v, weight, count = held.columns()
         warnings = [_NO_WEIGHTS] * bool(len(weight) and (weight == 1).all()) + [_GUESSED] * held.guessed
         for row in np.flatnonzero(count < 0)[:1]:
-            warnings.append(
-                unmatched_deletion("the edge {} {}".format(*map(id_of, sorted([int(u[row]), int(v[row])]))))
-            )
+            warnings.append(unmatched_edge(int(u[row]), int(v[row])))
         return Answer.exactly(fsum(weight[_forest(u, v, weight, count)])).warning(*warnings)
 
     def state(self) -> State:

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processor.estimators.base import Answer, Columns, Estimator, Query, Setup
-from processor.estimators.ids import id_of
 from processor.estimators.request import Request
-from processor.estimators.sampling.reading import unmatched_deletion
+from processor.estimators.sampling.reading import unmatched_edge
 from processor.estimators.whole.live_edges import LiveEdges
 from processor.sketches.hash_sample import HashSample
 from processor.sketches.sum_table import CHUNK
@@ -28,8 +27,7 @@ class WholeGraph:
             rough.add(u)
             rough.add(v)
             for row in np.flatnonzero(counts < 0)[:1]:
-                ends = map(id_of, sorted([int(u[row]), int(v[row])]))
-                self.warnings = [unmatched_deletion("the edge {} {}".format(*ends))]
+                self.warnings = [unmatched_edge(int(u[row]), int(v[row]))]
         most = min(int(1.25 * rough.count / rough.rate), 2 * edges.table.used)
         self.keys, self.u, self.v = edges.numbered(most)
         self.vertices = len(self.keys)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from processor.sketches.keys import keys_of
 from processor.sketches.sizing import item_limit, next_slots
 from processor.sketches.sum_table import empty_slots, slot_bytes
 
 cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 
-from processor.sketches.hashing cimport LOOKAHEAD, derive, mix, nonzero, unmix
+from processor.sketches.hashing cimport LOOKAHEAD, derive, mix, nonzero
 from processor.sketches.sum_table cimport Entry, SumTable, claim, entry_at, expect_entry, find
 
 
@@ -45,7 +46,8 @@ cdef class LiveEdges:
     def chunks(self):
         """u, v and the count of every entry, a few at a time, in an order that is as good as random."""
         for chunk in self.table.chunks():
-            yield self.keys_of(chunk["first"]), self.keys_of(chunk["words"][:, 0]), chunk["count"].copy()
+            u, v = keys_of(chunk["first"], self.salt), keys_of(chunk["words"][:, 0], self.salt)
+            yield u, v, chunk["count"].copy()
 
     def numbered(self, Py_ssize_t most_vertices):
         """The keys of the live vertices, and the two ends of each live edge as numbers from 0."""
@@ -68,16 +70,8 @@ cdef class LiveEdges:
                         raise AssertionError("the vertices were undercounted")
         keys = np.empty(numbers.used, np.uint64)
         for chunk in numbers.chunks():
-            keys[chunk["count"]] = self.keys_of(chunk["first"])
+            keys[chunk["count"]] = keys_of(chunk["first"], self.salt)
         return keys, ends[0, :edges], ends[1, :edges]
-
-    cdef keys_of(self, hashes):
-        keys = np.array(hashes, np.uint64)
-        cdef uint64_t[::1] view = keys
-        cdef Py_ssize_t i
-        for i in range(view.shape[0]):
-            view[i] = unmix(view[i]) ^ self.salt
-        return keys
 
     cdef inline void add_one(self, uint64_t low, uint64_t high, int64_t count) noexcept nogil:
         cdef Entry* entry = claim(self.table, find(self.table, low, high), low, high)

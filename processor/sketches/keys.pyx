@@ -1,0 +1,16 @@
+"""From the hashes that a table holds back to the keys that they were made from."""
+
+import numpy as np
+
+from libc.stdint cimport uint64_t
+
+from processor.sketches.hashing cimport unmix
+
+
+def keys_of(hashes, uint64_t salt):
+    keys = np.array(hashes, np.uint64)
+    cdef uint64_t[::1] view = keys
+    cdef Py_ssize_t i
+    for i in range(view.shape[0]):
+        view[i] = unmix(view[i]) ^ salt
+    return keys
