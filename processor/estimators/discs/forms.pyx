@@ -18,6 +18,20 @@ cdef enum:
 LARGE = b""  # a disc of more vertices or edges than that
 
 
+cdef int depth_of(const uint64_t* rows) noexcept:
+    cdef uint64_t reached = 1, rim = 1, beyond
+    cdef int depth = -1
+    while rim:
+        beyond = 0
+        while rim:
+            beyond |= rows[first_of(rim)]
+            rim &= rim - 1
+        rim = beyond & ~reached
+        reached |= rim
+        depth += 1
+    return depth
+
+
 cdef bytes normal(const uint64_t* rows, int count):
     """Of the part that the root reaches."""
     cdef uint64_t[MOST_VERTICES] colour, refined
@@ -27,7 +41,8 @@ cdef bytes normal(const uint64_t* rows, int count):
     cdef int x, y, best, _round, head = 0, size = 1, length = 1
     for x in range(count):
         colour[x] = x == 0
-    for _round in range(6):
+    # The root's branches may differ only at the rim, and a round carries that one step inwards.
+    for _round in range(max(6, depth_of(rows) - 1)):
         for x in range(count):
             refined[x], left = 3 * colour[x], rows[x]
             while left:

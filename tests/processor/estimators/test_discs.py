@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from processor import DiscRule, Gauge
 from processor.estimators.discs.disc import form_of
+from processor.estimators.discs.forms import normal_form
 from processor.estimators.discs.pieces import Part, local_parts
 from tests.support import gadgets, graphs
 from tests.support.accuracy import covers
@@ -143,3 +144,11 @@ def test_the_planner_takes_passes_where_they_help(edgegauge):
     assert methods("--passes", "4", "--graph", "planar") == ["fragments", "multipass", "multipass"]
     assert "--passes" in edgegauge("plan", "-m", "discs", "--order", "random").records[0]["capacity"]
     assert "needs --passes 3; canonical needs --order random" in edgegauge("plan", "-m", "discs").error()
+
+
+@pytest.mark.parametrize("depth", range(2, 9))
+def test_a_tree_whose_branches_differ_only_at_the_rim_has_one_form(depth):
+    branches = [range(1, depth + 1), range(depth + 1, 2 * depth + 1)]
+    edges = [edge for branch in branches for edge in nx.utils.pairwise([0, *branch])]
+    forked = [form_of(2 * depth + 2, [*edges, (branch[-2], 2 * depth + 1)]) for branch in branches]
+    assert normal_form(forked[0]) == normal_form(forked[1])
