@@ -4,7 +4,7 @@ from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t
 from connectors.formats.cells cimport Cell
 
 cdef enum Doubt:
-    ROUNDED_ID, NULL_WORD, STRAY_WORD, TOTAL_ROW, NULL_WEIGHT, DOUBT_COUNT
+    ROUNDED_ID, NULL_WORD, STRAY_WORD, TOTAL_ROW, NULL_WEIGHT, SIGN_ID, DOUBT_COUNT
 
 cdef enum:
     QUOTE_BYTES = 80

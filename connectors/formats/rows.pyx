@@ -25,6 +25,7 @@ DOUBTS = (
     ("stray-word", "{} is read as an id, among ids that were all integers"),
     ("total-row", "{} is read as a vertex with no edge; if that row sums the others, remove it"),
     ("null-weight", "an edge has a weight of null or NaN, which is read as 1"),
+    ("sign-id", "{} is read as an id; if it is the operation, name it, as in --columns op=1,u=2,v=3"),
 )
 
 
@@ -124,6 +125,8 @@ cdef class Rows:
             return self.fail("the first endpoint is empty", NULL)
         if self.key_of(cells + <int>U, place, self.u + at):
             return True
+        if cells[<int>U].kind == TEXT and cells[<int>U].size == 1 and cells[<int>U].text[0] in b"+-":
+            self.doubt(SIGN_ID, cells + <int>U, place)
         if lone:
             self.v[at] = self.u[at]
             if cells[<int>U].kind == TEXT and is_one_of(cells + <int>U, "total totals subtotal sum "):

@@ -121,3 +121,10 @@ def test_a_null_weight_counts_as_one_with_a_warning(word):
 
 def test_a_spreadsheets_total_row_gives_a_warning():
     assert "'Total'" in decode("source,target,weight\na,b,2\nTotal,,2\n").notices["total-row"]
+
+
+def test_an_operation_in_the_first_column_gives_a_warning_until_it_is_named():
+    text = "+ 1 2\n+ 3 4\n- 1 2\n"
+    assert "--columns op=1,u=2,v=3" in decode(text).notices["sign-id"]
+    named = decode(text, columns="op=1,u=2,v=3")
+    assert (named.edges, named.notices) == ([("1", "2"), ("3", "4"), ("1", "2")], {})
