@@ -36,7 +36,7 @@ $(VENV)/ready: constraints.txt
 	touch $@
 
 $(VENV)/built: $(VENV)/ready pyproject.toml setup.py $(KERNELS)
-	$(PIP) --no-build-isolation --editable .
+	$(PIP) --no-build-isolation --editable '.[all]'
 	$(VENV)/bin/python -m compileall -q connectors processor
 	touch $@
 

@@ -45,17 +45,17 @@ def parse_address(text: str) -> KafkaAddress | TcpAddress | UnixAddress | None:
         return UnixAddress(rest)
     if "@" in rest:
         raise InputError(f"a {scheme}:// address must not hold a user name or password")
-    if scheme == "tcp" and (endpoint := _host_port(rest.rstrip("/"))):
+    if scheme == "tcp" and (endpoint := host_port(rest.rstrip("/"))):
         return TcpAddress(*endpoint)
     servers, _, names = rest.partition("/")
     topics = tuple(dict.fromkeys(names.split(",")))
-    if scheme == "kafka" and all(map(_host_port, servers.split(","))) and all(map(_TOPIC.fullmatch, topics)):
+    if scheme == "kafka" and all(map(host_port, servers.split(","))) and all(map(_TOPIC.fullmatch, topics)):
         return KafkaAddress(servers, topics)
     raise InputError(
         f"cannot use {text!r}; write a path, kafka://HOST:PORT/TOPIC, tcp://HOST:PORT or unix://PATH"
     )
 
 
-def _host_port(text: str) -> tuple[str, int] | None:
+def host_port(text: str) -> tuple[str, int] | None:
     match = _HOST_PORT.fullmatch(text)
     return (match[1] or match[2], int(match[3])) if match and int(match[3]) < 65536 else None

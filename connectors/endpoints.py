@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 
+from connectors.access import Access
 from connectors.addresses import KafkaAddress, parse_address
 from connectors.errors import InputError
 from connectors.files.follow import FollowSource
@@ -15,7 +16,9 @@ from connectors.protocols import Sink, Source
 from connectors.sockets import SocketSource
 
 
-def make_sources(names: Sequence[str], options: ReadOptions, follow: bool, until_end: bool) -> list[Source]:
+def make_sources(
+    names: Sequence[str], options: ReadOptions, follow: bool, until_end: bool, access: Access
+) -> list[Source]:
     sources: list[Source] = []
     patterns, topics = [], set[str]()
     for name in dict.fromkeys(names):
@@ -28,7 +31,7 @@ def make_sources(names: Sequence[str], options: ReadOptions, follow: bool, until
             topics.update(address.topics)
             sources.append(KafkaSource(address, options, until_end))
         elif address:
-            sources.append(SocketSource(address, options))
+            sources.append(SocketSource(address, options, access.sockets))
         elif is_pipe(name):
             sources.append(PipeSource(name, options))
         else:
@@ -44,7 +47,7 @@ def can_be_read_again(name: str) -> bool:
     return isinstance(parse_address(name), KafkaAddress | None) and not is_pipe(name)
 
 
-def make_sink(name: str, form: str, purpose: str, durable: bool) -> Sink:
+def make_sink(name: str, form: str, purpose: str, durable: bool, access: Access) -> Sink:
     address = parse_address(name)
     if isinstance(address, KafkaAddress):
         from connectors.kafka.sink import KafkaSink

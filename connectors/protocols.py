@@ -1,6 +1,6 @@
 """What the engine asks of sources and sinks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -38,6 +38,19 @@ class Outlet(Protocol):
 
     def move(self, name: str, new_name: str | None) -> None:
         """A file is now known by another name, or is gone for good."""
+
+    @property
+    def run_id(self) -> str | None:
+        """Names the state, across restarts. None if the run keeps no checkpoints."""
+
+    def on_checkpoint(self, listener: Callable[[Mapping[str, Position]], None]) -> None:
+        """After each commit has been stored, the listener is given its positions. It must not wait."""
+
+    def request_checkpoint(self) -> None:
+        """Asks for a commit soon after all that the lanes now hold has been counted. It emits nothing."""
+
+    def observe(self, source: str, ends: Mapping[str, int], outage: str | None = None) -> None:
+        """Where a source's partitions end just now, or why that cannot be learned."""
 
 
 class Source(Protocol):

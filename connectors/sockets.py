@@ -12,6 +12,7 @@ import anyio
 import structlog
 
 from connectors import limits
+from connectors.access import SocketAccess
 from connectors.addresses import TcpAddress, UnixAddress
 from connectors.errors import ConnectorError, InputError
 from connectors.formats.parser import UnreadableError
@@ -26,8 +27,8 @@ log = structlog.get_logger()
 class SocketSource:
     replayable, ends, on_error = False, False, "skip"
 
-    def __init__(self, address: TcpAddress | UnixAddress, options: ReadOptions) -> None:
-        self._address, self._options = address, options
+    def __init__(self, address: TcpAddress | UnixAddress, options: ReadOptions, access: SocketAccess) -> None:
+        self._address, self._options, self._access = address, options, access
         self.name = str(address)
         self._streams: set[LiveStream] = set()
         self._connections = 0

@@ -9,6 +9,10 @@ class StateError(ValueError):
     """Stored state cannot be read or written. Exit status 1."""
 
 
+class DamageError(StateError):
+    """Stored state is not as it was written."""
+
+
 def first_cause(error: Exception) -> Exception:
     """Task groups wrap what they raise."""
     while isinstance(error, ExceptionGroup):

@@ -20,8 +20,9 @@ from processor.estimators.discs.rule import DiscRule
 from processor.merging import merge_into
 from processor.planner import Occasion, Plan, in_request_order, make_plan
 from processor.promise import Promise, Vertices
-from processor.settings import DEFAULT_MEMORY, DEFAULT_METRICS, parse_confidence
+from processor.settings import DEFAULT_MEMORY, DEFAULT_METRICS
 from processor.units import parse_count, parse_size
+from processor.values import confidence as parse_confidence
 
 
 class Gauge:

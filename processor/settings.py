@@ -1,6 +1,5 @@
 """The options of a run. Flags beat the environment, which beats the TOML file."""
 
-import codecs
 import json
 import shlex
 import tomllib
@@ -10,8 +9,11 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from connectors.access import Access, KafkaAccess, Secret, SocketAccess, Tls
+from connectors.addresses import TcpAddress
 from connectors.errors import InputError
-from connectors.options import FORMATS, ReadOptions, parse_columns
+from connectors.options import FORMATS, ReadOptions
+from processor import values
 from processor.errors import UsageError
 from processor.promise import GRAPHS, ORDERS, STREAMS, Promise, Vertices
 from processor.units import format_duration, parse_count, parse_duration, parse_size
@@ -19,6 +21,13 @@ from processor.units import format_duration, parse_count, parse_duration, parse_
 DEFAULT_METRICS = ("vertices", "edges", "components")
 DEFAULT_MEMORY = "256MiB"
 _MAX_OPEN_WINDOWS = 1000
+_NEEDS = (
+    ("lateness", "window"),
+    ("kafka_key", "kafka_cert"),
+    ("kafka_sasl", "kafka_user"),
+    ("kafka_user", "kafka_sasl"),
+    ("socket_key", "socket_cert"),
+)
 _ALIASES = {"metrics": "metric", "source": "sources"}
 
 
@@ -32,66 +41,14 @@ class Every:
     @classmethod
     def parse(cls, value: object) -> "Every":
         counted = str(value).strip().replace("_", "").isdigit()
-        return cls(events=_positive(parse_count)(value)) if counted else cls(_positive(parse_duration)(value))
+        return (
+            cls(events=values.positive(parse_count)(value))
+            if counted
+            else cls(values.positive(parse_duration)(value))
+        )
 
     def __str__(self) -> str:
         return format_duration(self.milliseconds) if self.milliseconds else str(self.events)
-
-
-def parse_confidence(value: Any) -> float:
-    try:
-        if 0.5 <= float(value) <= 0.999999:
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise UsageError(f"{value!r} is not a confidence from 0.5 to 0.999999")
-
-
-def _positive(parse: Callable[[object], int]) -> Callable[[object], int]:
-    def parse_positive(value: object) -> int:
-        if not (amount := parse(value)):
-            raise UsageError(f"{value!r} is too small")
-        return amount
-
-    return parse_positive
-
-
-def _one_of(*choices: str) -> Callable[[object], str]:
-    def parse_choice(value: object) -> str:
-        if value not in choices:
-            raise UsageError(f"{value!r} is not one of {', '.join(choices)}")
-        return str(value)
-
-    return parse_choice
-
-
-def _switch(value: object) -> bool:
-    word = _one_of("true", "false", "1", "0", "yes", "no", "on", "off")(str(value).lower())
-    return word in ("true", "1", "yes", "on")
-
-
-def _text(value: object) -> str:
-    if not isinstance(value, str) or not value or "\0" in value:
-        raise UsageError(f"{value!r} is not a name")
-    return value
-
-
-def _texts(value: object) -> tuple[str, ...]:
-    return tuple(map(_text, value if isinstance(value, list | tuple) else [value]))
-
-
-def _columns(value: object) -> dict[str, str]:
-    if isinstance(value, Mapping):
-        value = ",".join(f"{role}={column}" for role, column in value.items())
-    return parse_columns(_text(value)) if value else {}
-
-
-def _encoding(value: object) -> str:
-    try:
-        "".encode(_text(value))
-        return codecs.lookup(_text(value)).name
-    except (LookupError, UnicodeError):
-        raise UsageError(f"{value!r} is not an encoding such as utf-8, cp1252 or shift_jis") from None
 
 
 def _option(parse: Callable[[Any], Any], default: Any, metavar: str | None, help: str) -> Any:
@@ -101,25 +58,30 @@ def _option(parse: Callable[[Any], Any], default: Any, metavar: str | None, help
         "parse": parse,
         "metavar": metavar,
         "help": shown if default and metavar else help,
-        "repeats": parse is _texts,
+        "repeats": parse is values.texts,
     }
     return field(default_factory=lambda: None if default is None else parse(default), metadata=metadata)
 
 
 def _choice(choices: tuple[str, ...], default: str | None, help: str) -> Any:
-    return _option(_one_of(*choices), default, "|".join(choices), help)
+    return _option(values.one_of(*choices), default, "|".join(choices), help)
 
 
 @dataclass(frozen=True)
 class Settings:
     sources: tuple[str, ...] = _option(
-        _texts, (), "SOURCE", "a path, a glob, -, kafka://HOST:PORT/TOPIC, tcp://HOST:PORT or unix://PATH"
+        values.texts,
+        (),
+        "SOURCE",
+        "a path, a glob, -, kafka://HOST:PORT/TOPIC, tcp://HOST:PORT or unix://PATH",
     )
 
-    metric: tuple[str, ...] = _option(_texts, DEFAULT_METRICS, "NAME[:METHOD]", "what to measure; repeatable")
+    metric: tuple[str, ...] = _option(
+        values.texts, DEFAULT_METRICS, "NAME[:METHOD]", "what to measure; repeatable"
+    )
     memory: int = _option(parse_size, DEFAULT_MEMORY, "SIZE", "cap on all estimator state together")
     seed: int = _option(parse_count, "0", "N", "seed of every random choice")
-    confidence: float = _option(parse_confidence, 0.95, "P", "how often an interval holds the truth")
+    confidence: float = _option(values.confidence, 0.95, "P", "how often an interval holds the truth")
     stream: str = _choice(STREAMS, "insert", "what the events do")
     vertices: Vertices | None = _option(
         Vertices.parse, None, "N|A..B", "how many vertices exist; A..B also gives their ids"
@@ -127,44 +89,95 @@ class Settings:
     order: str = _choice(ORDERS, "any", "what you promise of the order")
     graph: str = _choice(GRAPHS, "general", "what you promise of the graph")
     max_degree: int | None = _option(parse_count, None, "D", "the highest degree that you promise")
-    passes: int = _option(_positive(parse_count), 1, "K", "the most times that a file or topic may be read")
-    window: int | None = _option(_positive(parse_duration), None, "1h", "measure tumbling event-time windows")
+    passes: int = _option(
+        values.positive(parse_count), 1, "K", "the most times that a file or topic may be read"
+    )
+    window: int | None = _option(
+        values.positive(parse_duration), None, "1h", "measure tumbling event-time windows"
+    )
     lateness: int = _option(parse_duration, "0s", "30s", "how long a window stays open after its end")
 
-    format: str = _option(_one_of(*FORMATS), "auto", "NAME", ", ".join(FORMATS))
+    format: str = _option(values.one_of(*FORMATS), "auto", "NAME", ", ".join(FORMATS))
     columns: dict[str, str] = _option(
-        _columns,
+        values.columns,
         "",
         "u=..,v=..",
         "where u, v, weight, time and op are: names, JSON paths or positions from 1",
     )
-    header: bool | None = _option(_switch, None, None, "whether the first row is a header (default: detect)")
-    encoding: str | None = _option(
-        _encoding, None, "NAME", "of text with no byte-order mark (default: UTF-8, or ids as bytes)"
+    header: bool | None = _option(
+        values.switch, None, None, "whether the first row is a header (default: detect)"
     )
-    follow: bool = _option(_switch, "no", None, "keep reading files as they grow or are rotated")
-    until_end: bool = _option(_switch, "no", None, "stop Kafka at the end offsets seen at the start")
+    encoding: str | None = _option(
+        values.encoding, None, "NAME", "of text with no byte-order mark (default: UTF-8, or ids as bytes)"
+    )
+    follow: bool = _option(values.switch, "no", None, "keep reading files as they grow or are rotated")
+    until_end: bool = _option(values.switch, "no", None, "stop Kafka at the end offsets seen at the start")
     idle: int = _option(
         parse_duration, "5s", "5s", "how long windows wait for a partition or file that has nothing to read"
     )
     on_error: str | None = _choice(
         ("stop", "skip"), None, "what a bad record does (default: stop for files, else skip)"
     )
-    rejects: str | None = _option(_text, None, "DEST", "file or topic that keeps skipped records")
+    rejects: str | None = _option(values.text, None, "DEST", "file or topic that keeps skipped records")
 
-    out: tuple[str, ...] = _option(_texts, ("-",), "DEST", "-, a file or kafka://HOST:PORT/TOPIC; repeatable")
+    start: str | int = _option(
+        values.start, "earliest", "WHERE", "earliest, latest or a time: where a new run starts"
+    )
+    group: str | None = _option(
+        values.text,
+        None,
+        "NAME",
+        "consumer group that shows the progress (default with --state: edgegauge-RUN)",
+    )
+    kafka_tls: bool = _option(values.switch, "no", None, "reach brokers over TLS; the next three imply it")
+    kafka_ca: str | None = _option(values.text, None, "FILE", "certificates to trust (default: the system's)")
+    kafka_cert: str | None = _option(values.text, None, "FILE", "a client certificate")
+    kafka_key: str | None = _option(values.text, None, "FILE", "its key, if that is in another file")
+    kafka_sasl: str | None = _choice(("plain", "scram-sha-256", "scram-sha-512"), None, "how to log in")
+    kafka_user: str | None = _option(values.text, None, "NAME", "the user to log in as")
+    kafka_password_file: str | None = _option(
+        values.text, None, "FILE", "holds the password; or set EDGEGAUGE_KAFKA_PASSWORD"
+    )
+
+    socket_connections: int = _option(
+        values.positive(parse_count), 512, "N", "the most clients that are served at once"
+    )
+    socket_idle: int | None = _option(
+        values.positive(parse_duration), None, "10m", "close a connection that is silent for this long"
+    )
+    socket_tls: bool = _option(values.switch, "no", None, "use TLS; the next three imply it")
+    socket_ca: str | None = _option(
+        values.text, None, "FILE", "the other side's certificate must be signed by one of these"
+    )
+    socket_cert: str | None = _option(values.text, None, "FILE", "this side's certificate")
+    socket_key: str | None = _option(values.text, None, "FILE", "its key, if that is in another file")
+    socket_token_file: str | None = _option(
+        values.text, None, "FILE", "holds the clients' token; or set EDGEGAUGE_SOCKET_TOKEN"
+    )
+
+    http: TcpAddress | None = _option(
+        values.listen_address, None, "HOST:PORT", "serve health, metrics, the estimates and a dashboard"
+    )
+    http_token_file: str | None = _option(
+        values.text, None, "FILE", "holds the token, needed off loopback; or set EDGEGAUGE_HTTP_TOKEN"
+    )
+
+    out: tuple[str, ...] = _option(
+        values.texts, ("-",), "DEST", "-, a file or kafka://HOST:PORT/TOPIC; repeatable"
+    )
     out_format: str | None = _choice(
         ("table", "json", "msgpack"), None, "(default: a table on a terminal, else JSON)"
     )
     every: Every = _option(Every.parse, "10s", "10s|N", "checkpoint and emit by the clock, or each N events")
-    state: str | None = _option(_text, None, "DIR", "keep checkpoints there, and resume from them")
-    keep: int = _option(_positive(parse_count), 3, "N", "how many checkpoints to keep")
+    state: str | None = _option(values.text, None, "DIR|URL", "keep checkpoints there, and resume from them")
+    keep: int = _option(values.positive(parse_count), 3, "N", "how many checkpoints to keep")
     log_level: str = _choice(("info", "warning", "error"), "info", "the least that is logged")
     log_format: str = _choice(("text", "json"), "text", "of the log on standard error")
 
     def __post_init__(self) -> None:
-        if self.lateness and not self.window:
-            raise UsageError("--lateness needs --window")
+        for name, needed in _NEEDS:
+            if getattr(self, name) and not getattr(self, needed):
+                raise UsageError(f"--{name} needs --{needed}".replace("_", "-"))
         if self.window and self.passes > 1:
             raise UsageError("--window takes one pass; leave out --passes")
         if self.window and self.window > parse_duration("36500d"):
@@ -193,6 +206,23 @@ class Settings:
             naming=naming,
         )
 
+    def access(self) -> Access:
+        kafka = KafkaAccess(
+            _tls(self.kafka_tls, self.kafka_ca, self.kafka_cert, self.kafka_key),
+            self.kafka_sasl,
+            self.kafka_user,
+            Secret("EDGEGAUGE_KAFKA_PASSWORD", self.kafka_password_file),
+            self.start,
+            self.group,
+        )
+        sockets = SocketAccess(
+            _tls(self.socket_tls, self.socket_ca, self.socket_cert, self.socket_key),
+            Secret("EDGEGAUGE_SOCKET_TOKEN", self.socket_token_file),
+            self.socket_connections,
+            self.socket_idle and self.socket_idle / 1000,
+        )
+        return Access(kafka, sockets)
+
     def reading(self) -> dict[str, Any]:
         """The settings beside the plan's that shape the state, as `load` takes them."""
         return {
@@ -219,6 +249,16 @@ class Settings:
 OPTIONS = {option.name: option.metadata for option in fields(Settings)}
 
 
+def _tls(wanted: bool, *paths: str | None) -> Tls | None:
+    return Tls(*paths) if wanted or any(paths) else None
+
+
+def access_variables(environment: Mapping[str, str]) -> dict[str, str]:
+    """Those that say how to reach a broker or a socket, which every command needs alike."""
+    wanted = ("EDGEGAUGE_KAFKA_", "EDGEGAUGE_SOCKET_")
+    return {name: value for name, value in environment.items() if name.startswith(wanted)}
+
+
 def load(
     flags: Mapping[str, Any], environment: Mapping[str, str], base: Mapping[str, Any] | None = None
 ) -> Settings:
@@ -237,13 +277,13 @@ def load(
     for name in OPTIONS:
         if flags.get(name) not in (None, []):
             given[name] = "SOURCE" if name == "sources" else f"--{name.replace('_', '-')}", flags[name]
-    values = {}
+    parsed = {}
     for name, (origin, value) in given.items():
         try:
-            values[name] = OPTIONS[name]["parse"](value)
+            parsed[name] = OPTIONS[name]["parse"](value)
         except (UsageError, InputError) as error:
             raise UsageError(f"{origin}: {error}") from error
-    return Settings(**values)
+    return Settings(**parsed)
 
 
 def _words(variable: str, text: str) -> Any:

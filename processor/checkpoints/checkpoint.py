@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from processor.checkpoints.directory import DirectoryStore
+from processor.checkpoints.store import Store, checkpoint_name
 from processor.errors import StateError
 
 
@@ -30,12 +30,14 @@ class Checkpoint:
     def token(self) -> str:
         return f"{self.run_id}-{self.commit}"
 
-    def save(self, store: DirectoryStore) -> None:
-        store.save(self.seq, {"kind": "run", **vars(self)})
+    def save(self, store: Store) -> None:
+        store.save(checkpoint_name(self.seq), {"kind": "run", **vars(self)})
 
     @classmethod
-    def load(cls, store: DirectoryStore, seq: int) -> "Checkpoint":
-        document = store.load(seq)
+    def load(cls, store: Store, seq: int) -> "Checkpoint":
+        document = store.load(checkpoint_name(seq))
         if document.pop("kind") != "run":
-            raise StateError(f"{store.path(seq)} holds a Gauge, not a checkpoint of a run")
+            raise StateError(
+                f"{store.describe(checkpoint_name(seq))} holds a Gauge, not a checkpoint of a run"
+            )
         return cls(**document)

@@ -18,7 +18,7 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from processor.errors import StateError
+from processor.errors import DamageError, StateError
 
 VERSION = 1
 _MAGIC = msgpack.packb("edgegauge")
@@ -51,7 +51,7 @@ def read(source: IO[bytes]) -> dict[str, Any]:
     size = source.seek(0, 2)
     source.seek(0)
     if source.read(len(_MAGIC)) != _MAGIC:
-        raise StateError("is damaged, or is not edgegauge state")
+        raise DamageError("is damaged, or is not edgegauge state")
     version = _take(source, 1)[0]
     if version != VERSION:
         raise StateError(
@@ -87,7 +87,7 @@ def _pieces(arrays: list[NDArray[Any]]) -> list[memoryview]:
 def _take(source: IO[bytes], size: int) -> bytes:
     data = source.read(size)
     if len(data) < size:
-        raise StateError("is damaged: it ends too soon")
+        raise DamageError("is damaged: it ends too soon")
     return data
 
 
@@ -99,4 +99,4 @@ def _number(source: IO[bytes], marker: bytes) -> int:
 
 def _expect(intact: bool) -> None:
     if not intact:
-        raise StateError("is damaged: its content does not match its checksum")
+        raise DamageError("is damaged: its content does not match its checksum")

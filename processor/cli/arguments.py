@@ -25,6 +25,8 @@ _PARSING = ["format", "columns", "header", "encoding"]
 _READING = [*_PARSING, "follow", "until_end", "idle", "on_error", "rejects"]
 _LOGGING = ["log_level", "log_format"]
 _WRITING = ["out", "out_format", "every", "state", "keep", *_LOGGING]
+_KAFKA = [name for name in OPTIONS if name.startswith("kafka_")]
+_SOCKET_SECURITY = ["socket_tls", "socket_ca", "socket_cert", "socket_key", "socket_token_file"]
 KINDS = ("clusters", "power-law", "tree", "path", "grid")
 
 
@@ -79,6 +81,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         _add_options(parser, "measuring", _MEASURING)
         _add_options(parser, "reading", _READING)
         _add_options(parser, "writing", _WRITING)
+        _add_options(parser, "Kafka", ["start", "group", *_KAFKA])
+        _add_options(parser, "sockets", ["socket_connections", "socket_idle", *_SOCKET_SECURITY])
+        _add_options(parser, "watching", ["http", "http_token_file"])
 
     inspect = command("inspect", "list and verify checkpoints; print their positions and estimates")
     inspect.add_argument("directory", metavar="STATE")
@@ -97,6 +102,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         "options",
         ["confidence", "follow", "until_end", "on_error", "rejects", "out", "out_format", "every", *_LOGGING],
     )
+    _add_options(replay, "Kafka", _KAFKA)
 
     merge = command("merge", "print the estimates of the union of separately measured streams")
     merge.add_argument("directories", nargs="+", metavar="STATE")
@@ -118,6 +124,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         "--batch", type=int, metavar="N", help="events in a message (default: 1, or 50000 when packed)"
     )
     _add_options(send, "reading", [*_PARSING, "stream", "on_error"])
+    _add_options(send, "Kafka", _KAFKA)
+    _add_options(send, "sockets", _SOCKET_SECURITY)
 
     generate = command("generate", "write a test stream; its answers go to standard error")
     generate.add_argument("kind", metavar="KIND", choices=KINDS, help=", ".join(KINDS))

@@ -54,7 +54,9 @@ async def _measure(edges: Path, memory: str) -> list[dict[str, Any]]:
     plan = make_plan(settings.metric, settings.memory, settings.seed, settings.promise())
     store = DirectoryStore(str(edges.with_name(memory)))
     with store.owned():
-        sources = make_sources(settings.sources, settings.read_options(), follow=False, until_end=True)
+        sources = make_sources(
+            settings.sources, settings.read_options(), follow=False, until_end=True, access=settings.access()
+        )
         run = Run(settings, plan, sources, Outputs([], store=store))
         await run.run()
     return run.committer.latest

@@ -4,7 +4,8 @@ from argparse import Namespace
 from typing import Any
 
 from processor.checkpoints.checkpoint import Checkpoint
-from processor.checkpoints.directory import DirectoryStore
+from processor.checkpoints.locations import open_store
+from processor.checkpoints.store import Store
 from processor.cli import tables
 from processor.cli.console import console_format, print_records
 from processor.cli.stored import kept_in
@@ -18,8 +19,8 @@ from processor.units import format_size
 
 def execute(arguments: Namespace) -> None:
     form = console_format(load(vars(arguments), {}).out_format)
-    store = DirectoryStore(arguments.directory)
-    reports = [report for seq in kept_in(store) if (report := _report(store, seq))]
+    store = open_store(arguments.directory)
+    reports = [report for seq, size in kept_in(store).items() if (report := _report(store, seq, size))]
     if form == "table":
         _print_table(reports)
     else:
@@ -29,17 +30,16 @@ def execute(arguments: Namespace) -> None:
             raise StateError(report["error"])
 
 
-def _report(store: DirectoryStore, seq: int) -> dict[str, Any] | None:
+def _report(store: Store, seq: int, size: int) -> dict[str, Any] | None:
     try:
-        size = store.path(seq).stat().st_size
         checkpoint = Checkpoint.load(store, seq)
         plan = Plan.restore(checkpoint.plan)
         for states in checkpoint.states:
             for part, state in zip(plan.parts, states, strict=True):
                 plan.build(part, state)
-    except (StateError, FileNotFoundError) as error:
+    except StateError as error:
         # A running daemon may have pruned it meanwhile.
-        return {"seq": seq, "ok": False, "error": str(error)} if store.path(seq).exists() else None
+        return {"seq": seq, "ok": False, "error": str(error)} if seq in store.kept() else None
     ledger, current = Ledger.restore(checkpoint.ledger), Passes(checkpoint.passes, False).current
     return {
         "seq": seq,

@@ -8,9 +8,10 @@ from connectors.endpoints import make_sink
 from connectors.files.paths import covers
 from connectors.protocols import Sink
 from processor.checkpoints.checkpoint import Checkpoint
-from processor.checkpoints.directory import DirectoryStore
+from processor.checkpoints.store import Store
 from processor.cli.console import ConsoleSink
 from processor.engine.commit import Outputs
+from processor.engine.monitor import Monitor
 from processor.engine.solution import Solution
 from processor.errors import UsageError
 from processor.planner import Plan
@@ -22,8 +23,9 @@ def open_outputs(
     settings: Settings,
     plan: Plan,
     console: ConsoleSink,
-    store: DirectoryStore | None,
+    store: Store | None,
     last: Checkpoint | None,
+    monitor: Monitor,
 ) -> Iterator[Outputs]:
     names = list(dict.fromkeys(settings.out))
     if settings.out_format == "table" and "-" not in names:
@@ -31,10 +33,13 @@ def open_outputs(
     if settings.rejects == "-":
         raise UsageError("--rejects takes a file or a topic")
     form = "msgpack" if settings.out_format == "msgpack" else "json"
+    access = settings.access()
     estimates: list[Sink] = [
-        console if name == "-" else make_sink(name, form, "estimates", bool(store)) for name in names
+        console if name == "-" else make_sink(name, form, "estimates", bool(store), access) for name in names
     ]
-    rejects = [make_sink(settings.rejects, "json", "rejects", bool(store))] if settings.rejects else []
+    rejects = (
+        [make_sink(settings.rejects, "json", "rejects", bool(store), access)] if settings.rejects else []
+    )
     # A replay must leave the run's own solution as it is.
     wanted = {} if last and not store else plan.solutions
     if wanted and settings.window:
@@ -53,4 +58,4 @@ def open_outputs(
             journal = store.journal(index) if store else None
             stored = last.solutions[at] if last and last.solutions else None
             solutions[index] = stack.enter_context(closing(Solution(path, plan.seed, journal, stored)))
-        yield Outputs(estimates, rejects, store, solutions)
+        yield Outputs(estimates, rejects, store, solutions, monitor)

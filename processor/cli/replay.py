@@ -1,5 +1,6 @@
 """`edgegauge replay`."""
 
+import os
 from argparse import Namespace
 
 import anyio
@@ -9,14 +10,16 @@ from processor.cli.run import measure
 from processor.cli.stored import load_kept
 from processor.errors import UsageError
 from processor.planner import Plan
-from processor.settings import load
+from processor.settings import access_variables, load
 
 
 def execute(arguments: Namespace) -> None:
     last = load_kept(arguments.directory, arguments.seq)
-    # The environment is left out: it may hold the live run's outputs.
+    # The rest of the environment is left out: it may hold the live run's outputs.
     settings = load(
-        vars(arguments), {}, last.plan["settings"] | last.reading | last.running | {"until-end": True}
+        vars(arguments),
+        access_variables(os.environ),
+        last.plan["settings"] | last.reading | last.running | {"until-end": True},
     )
     for source in () if arguments.sources else settings.sources:
         if not can_be_read_again(source):

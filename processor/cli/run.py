@@ -17,11 +17,14 @@ from connectors.endpoints import can_be_read_again, make_sources
 from connectors.files.source import FileSource
 from connectors.protocols import Source
 from processor.checkpoints.checkpoint import Checkpoint
-from processor.checkpoints.directory import DirectoryStore
+from processor.checkpoints.locations import open_store
+from processor.checkpoints.store import Store
 from processor.cli.allocator import limit_allocator
 from processor.cli.console import ConsoleSink, console_format, print_records, show_progress
 from processor.cli.logs import configure_logs
 from processor.cli.outputs import open_outputs
+from processor.cli.serving import serving
+from processor.engine.monitor import Monitor
 from processor.engine.run import Run
 from processor.errors import StateError, UsageError
 from processor.planner import Plan, disagreement, make_plan
@@ -39,7 +42,7 @@ def execute(arguments: Namespace) -> None:
     plan = make_plan(
         settings.metric, settings.memory, settings.seed, settings.promise(), settings.open_windows
     )
-    store = DirectoryStore(settings.state) if settings.state else None
+    store = open_store(settings.state) if settings.state else None
     with store.owned() if store else nullcontext():
         last = _newest(store) if store else None
         if last:
@@ -47,8 +50,8 @@ def execute(arguments: Namespace) -> None:
         anyio.run(measure, settings, Plan.restore(last.plan) if last else plan, store, last)
 
 
-def _newest(store: DirectoryStore) -> Checkpoint | None:
-    kept = store.kept()
+def _newest(store: Store) -> Checkpoint | None:
+    kept = list(store.kept())
     try:
         return Checkpoint.load(store, kept[-1]) if kept else None
     except StateError as error:
@@ -69,20 +72,22 @@ def _check_agreement(plan: Plan, settings: Settings, last: Checkpoint) -> None:
         )
 
 
-async def measure(
-    settings: Settings, plan: Plan, store: DirectoryStore | None, last: Checkpoint | None
-) -> None:
+async def measure(settings: Settings, plan: Plan, store: Store | None, last: Checkpoint | None) -> None:
     configure_logs(settings)
     limit_allocator()
     options = settings.read_options(plan.needs_weights, naming=bool(plan.solutions))
-    sources = make_sources(settings.sources, options, settings.follow, settings.until_end)
+    sources = make_sources(settings.sources, options, settings.follow, settings.until_end, settings.access())
     again = None
     if plan.multi_pass and settings.passes > 1:
         check_replayable(settings, plan)
-        again = partial(make_sources, settings.sources, options, follow=False, until_end=True)
+        again = partial(
+            make_sources, settings.sources, options, follow=False, until_end=True, access=settings.access()
+        )
     console = ConsoleSink(console_format(settings.out_format))
-    with open_outputs(settings, plan, console, store, last) as outputs:
-        await _watch(Run(settings, plan, sources, outputs, last, again), settings, sources, console, last)
+    monitor = Monitor()
+    with open_outputs(settings, plan, console, store, last, monitor) as outputs:
+        async with serving(settings, monitor):
+            await _watch(Run(settings, plan, sources, outputs, last, again), settings, sources, console, last)
 
 
 def check_replayable(settings: Settings, plan: Plan) -> None:

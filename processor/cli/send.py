@@ -1,5 +1,6 @@
 """`edgegauge send`."""
 
+import os
 from argparse import Namespace
 from dataclasses import replace
 
@@ -14,14 +15,14 @@ from connectors.send import publisher
 from processor.cli.copying import copy_events
 from processor.cli.logs import configure_logs
 from processor.errors import UsageError
-from processor.settings import Settings, load
+from processor.settings import Settings, access_variables, load
 
 _PACKED_EVENTS = 50_000
 log = structlog.get_logger()
 
 
 def execute(arguments: Namespace) -> None:
-    settings = load(vars(arguments), {})
+    settings = load(vars(arguments), access_variables(os.environ))
     configure_logs(settings)
     if arguments.batch is not None and arguments.batch < 1:
         raise UsageError("--batch must be 1 or more")
@@ -34,8 +35,8 @@ async def _send(file: str, destination: str, settings: Settings, form: str, per_
     if parse_address(file) or not address:
         raise UsageError("send takes a file, then kafka://HOST:PORT/TOPIC, tcp://HOST:PORT or unix://PATH")
     options = replace(settings.read_options(), deletions=True, copying=True)
-    (source,) = make_sources([file], options, follow=False, until_end=True)
-    async with publisher(address, form) as publish:
+    (source,) = make_sources([file], options, follow=False, until_end=True, access=settings.access())
+    async with publisher(address, form, settings.access()) as publish:
 
         async def write(batch: Batch) -> None:
             await publish(encode_messages(batch, form, per_message))

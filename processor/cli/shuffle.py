@@ -40,7 +40,9 @@ def execute(arguments: Namespace) -> None:
 
 
 async def _shuffle(file: str, path: str, settings: Settings) -> None:
-    (source,) = make_sources([file], settings.read_options(needs_weight=True, naming=True), False, True)
+    (source,) = make_sources(
+        [file], settings.read_options(needs_weight=True, naming=True), False, True, settings.access()
+    )
     form, weighted, named, written = FORMAT_BY_SUFFIX.get(Path(path).suffix, "text"), False, False, 0
     folder = None if path == "-" else Path(path).parent
     with _replacing(path) as out, Shuffler(max(settings.memory, 1 << 20), settings.seed, folder) as shuffler:

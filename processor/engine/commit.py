@@ -6,25 +6,31 @@
 4. Old checkpoints are pruned. On restart, what a sink lacks of the last checkpoint's records is sent.
 """
 
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import groupby
+from operator import itemgetter
 from secrets import token_hex
 from typing import Any
 
 import anyio
 
-from connectors.delivery import Reject
+from connectors.delivery import Position, Reject
 from connectors.protocols import Parcel, Sink
 from processor.checkpoints.checkpoint import Checkpoint
-from processor.checkpoints.directory import DirectoryStore
+from processor.checkpoints.store import Store
 from processor.engine.actors import Barrier, Crew, Snapshot
 from processor.engine.ledger import Ledger
+from processor.engine.monitor import Monitor
 from processor.engine.passes import Passes
 from processor.engine.records import make_records, now
 from processor.engine.solution import Solution
 from processor.engine.stop import Stop
 from processor.engine.windows import Window, Windows
 from processor.estimate import Estimate
+from processor.estimators.base import size_of
 from processor.planner import Occasion, Plan
 from processor.settings import Settings
 
@@ -36,8 +42,9 @@ _HELD_REJECT_BYTES = 4 << 20
 class Outputs:
     estimates: Sequence[Sink]
     rejects: Sequence[Sink] = field(default_factory=list)
-    store: DirectoryStore | None = None
+    store: Store | None = None
     solutions: Mapping[int, Solution] = field(default_factory=dict)  # by request
+    monitor: Monitor = field(default_factory=Monitor)
 
     def sinks(self) -> Mapping[str, Sequence[Sink]]:
         return {"estimates": self.estimates, "rejects": self.rejects}
@@ -75,6 +82,11 @@ class Committer:
         self._rejects: list[dict[str, Any]] = []
         self._reject_bytes = 0
         self._committed = self._progress()
+        self.listeners: list[Callable[[Mapping[str, Position]], None]] = []
+        self._monitor = outputs.monitor
+        self._monitor.ledger, self._monitor.latest = self.ledger, self.latest
+        if self._resumed:
+            self._monitor.checkpoint_time = datetime.fromisoformat(self._resumed.saved_at).timestamp()
 
     @property
     def is_overdue(self) -> bool:
@@ -110,28 +122,40 @@ class Committer:
         """Emits the windows in `report`. With none, and no progress, it does nothing unless `always`."""
         if not report and not always and self._progress() == self._committed:
             return
+        began = anyio.current_time()
         async with self.turn:
             # Step 1
             barrier = Barrier(
                 [window.index for window in report], sorted(self.windows.open), self.occasion(final)
             )
-            snapshot, journals = await self.crew.pass_barrier(barrier), await self.crew.sync_solutions()
+            with self._monitor.busy("estimating"):
+                snapshot, journals = await self.crew.pass_barrier(barrier), await self.crew.sync_solutions()
+            self._monitor.state_bytes = size_of([snapshot.states, [each for each in snapshot.later if each]])
             records = []
             for window, estimates in zip(report, snapshot.estimates, strict=True):
                 records += self._emission(window, estimates, final)
             # Step 2
             checkpoint = self._checkpoint(snapshot, journals, records)
             if self._outputs.store:
-                await anyio.to_thread.run_sync(checkpoint.save, self._outputs.store)
+                with self._monitor.busy("checkpointing"):
+                    await anyio.to_thread.run_sync(checkpoint.save, self._outputs.store)
+                self._monitor.checkpoint_time = time.time()
+            for listener in self.listeners:
+                listener(dict(self.ledger.positions))
             self._committed, self._rejects, self._reject_bytes = self._progress(), [], 0
         # Step 3
         await self.crew.write_solutions()
-        with self._stop.patience(_PUBLISH_PATIENCE_SECONDS):
+        with self._stop.patience(_PUBLISH_PATIENCE_SECONDS), self._monitor.busy("publishing"):
             for kind, sinks in self._outputs.sinks().items():
                 for sink in sinks if checkpoint.outbox[kind] else ():
                     await sink.publish(Parcel(f"{checkpoint.token}-{kind}", checkpoint.outbox[kind]))
+        self._monitor.latest = self.latest
+        for _, emission in groupby(records, itemgetter("seq")):
+            self._monitor.announce(list(emission))
         # Step 4
         await self._settle(checkpoint)
+        self._monitor.commits += 1
+        self._monitor.commit_seconds += anyio.current_time() - began
 
     def _emission(self, window: Window, estimates: list[Estimate], final: bool) -> list[dict[str, Any]]:
         self._seq += 1

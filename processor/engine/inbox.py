@@ -1,8 +1,8 @@
 """The bounded queues between the sources and the engine, and the choice of which to read next."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import count
 
 import anyio
@@ -10,6 +10,7 @@ import anyio
 from connectors.delivery import Delivery, Position
 from connectors.protocols import Source
 from processor.engine.ledger import Ledger
+from processor.engine.monitor import Monitor
 
 _QUEUED_DELIVERIES = 3
 # A source must keep confirming that it is caught up: a silent one may be cut off, not idle.
@@ -82,6 +83,13 @@ class Inbox:
         self.queued = 0
         self.arrivals = count()
         self._change = anyio.Event()
+        self.wanted_before: int | None = None  # a source wants a checkpoint of the arrivals before this
+
+    @property
+    def wants_checkpoint(self) -> bool:
+        before = self.wanted_before
+        waiting = (lane.queue[0][0] for lane in self.lanes if lane.queue and lane.held_at is None)
+        return before is not None and min(waiting, default=before) >= before
 
     def notify(self) -> None:
         self._change.set()
@@ -119,6 +127,22 @@ class SourceOutlet:
     ledger: Ledger
     sources: Sequence[Source]
     stops_on_error: bool
+    run_id: str | None = None
+    listeners: list[Callable[[Mapping[str, Position]], None]] = field(default_factory=list)
+    monitor: Monitor = field(default_factory=Monitor)
+
+    def on_checkpoint(self, listener: Callable[[Mapping[str, Position]], None]) -> None:
+        self.listeners.append(listener)
+
+    def request_checkpoint(self) -> None:
+        self.inbox.wanted_before = next(self.inbox.arrivals)
+        self.inbox.notify()
+
+    def observe(self, source: str, ends: Mapping[str, int], outage: str | None = None) -> None:
+        self.monitor.ends |= ends
+        self.monitor.outages.pop(source, None)
+        if outage:
+            self.monitor.outages[source] = outage
 
     def lane(self, ordered: bool = False) -> Lane:
         self.inbox.lanes.append(Lane(self.inbox, ordered, self.stops_on_error))

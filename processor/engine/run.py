@@ -64,7 +64,10 @@ class Run:
                             tasks.start_soon(self._read, source)
                         if self._rereader and self._live:
                             tasks.start_soon(self._rereader.refresh)
-                        await self._finish(ended=await self._flow())
+                        self._outputs.monitor.is_running = True
+                        ended = await self._flow()
+                        self._outputs.monitor.is_running = ended
+                        await self._finish(ended)
                     except AbandonedError:
                         log.warning(
                             "stopped before the last records were published; a resumed run sends them"
@@ -77,7 +80,15 @@ class Run:
         with self.stop.patience(0):
             for source in self._sources:
                 on_error = self._settings.on_error or source.on_error
-                outlet = SourceOutlet(self._inbox, self._ledger, self._sources, on_error == "stop")
+                outlet = SourceOutlet(
+                    self._inbox,
+                    self._ledger,
+                    self._sources,
+                    on_error == "stop",
+                    self.committer.run_id if self._outputs.store else None,
+                    self.committer.listeners,
+                    self._outputs.monitor,
+                )
                 await connections.enter_async_context(source.connect(outlet))
             for name in outlet.unclaimed():
                 raise UsageError(
@@ -106,6 +117,9 @@ class Run:
                 await self._emit_changes()
                 # From its end, so that a slow commit still leaves time to read.
                 due = anyio.current_time() + period
+            elif self._inbox.wants_checkpoint:
+                self._inbox.wanted_before = None
+                await self.committer.commit()
             elif lane:
                 if not await self._apply(lane):
                     break
@@ -154,7 +168,8 @@ class Run:
             self._windows.outdate()
             self._skip(delivery.rejects)
         for window, batch in self._windows.route(delivery.batch):
-            await self.committer.crew.update(window, batch)
+            with self._outputs.monitor.busy("estimating"):
+                await self.committer.crew.update(window, batch)
         if every and len(delivery.batch) and self._ledger.events % every == 0:
             await self._emit_changes()
         elif self.committer.is_overdue:

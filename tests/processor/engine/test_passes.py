@@ -11,7 +11,6 @@ from aiokafka.admin import RecordsToDelete
 
 from processor.checkpoints.checkpoint import Checkpoint
 from processor.checkpoints.directory import DirectoryStore
-from processor.errors import StateError
 from tests.support import graphs
 from tests.support.command import records_in, timeless
 from tests.support.events import Events
@@ -37,8 +36,8 @@ def progress():
     """The pass that the newest checkpoint is in, and its events so far."""
     store = DirectoryStore("s")
     try:
-        last = Checkpoint.load(store, store.kept()[-1])
-    except (IndexError, StateError, ValueError):
+        last = Checkpoint.load(store, max(store.kept()))
+    except ValueError:
         return 0, 0
     current = last.passes.get("current")
     return (current["number"], current["again"]["events"]) if current else (1, last.ledger["events"])

@@ -1,0 +1,53 @@
+"""Publishes messages to a topic, spread over its partitions."""
+
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager
+from itertools import cycle
+from typing import Any
+
+from aiokafka import AIOKafkaProducer
+
+from connectors.access import KafkaAccess
+from connectors.addresses import KafkaAddress
+from connectors.kafka.client import explained, started
+from connectors.kafka.sink import ensure_topic, one_topic
+
+_BATCHES_IN_FLIGHT = 8
+
+
+@asynccontextmanager
+async def to_topic(
+    address: KafkaAddress, access: KafkaAccess
+) -> AsyncIterator[Callable[[Iterable[bytes]], Awaitable[None]]]:
+    topic = one_topic(address)
+    in_flight: deque[Any] = deque()
+    producer = AIOKafkaProducer(
+        bootstrap_servers=address.servers,
+        client_id="edgegauge",
+        enable_idempotence=True,
+        max_batch_size=256 << 10,
+    )
+
+    async def send(batch: Any) -> None:
+        with explained(address, "publish to", seconds=60):
+            if batch.record_count():
+                in_flight.append(await producer.send_batch(batch, topic, partition=next(partitions)))
+            while len(in_flight) > (_BATCHES_IN_FLIGHT if batch.record_count() else 0):
+                await in_flight.popleft()
+
+    async def publish(messages: Iterable[bytes]) -> None:
+        batch = producer.create_batch()
+        for message in messages:
+            if batch.append(key=None, value=message, timestamp=None) is None:
+                await send(batch)
+                batch = producer.create_batch()
+                batch.append(key=None, value=message, timestamp=None)
+        if batch.record_count():
+            await send(batch)
+
+    async with started(producer, address):
+        await ensure_topic(producer, address)
+        partitions = cycle(sorted(await producer.partitions_for(topic)))
+        yield publish
+        await send(producer.create_batch())

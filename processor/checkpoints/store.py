@@ -1,0 +1,99 @@
+"""A place for checkpoints, one file each, named by the `seq` of their last emission."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from processor.checkpoints import format as stored_format
+from processor.errors import StateError, UsageError
+
+RECEIPT = "receipt"
+_PUBLISHED = "published"
+_CHECKPOINT = re.compile(r"(\d{12})\.checkpoint")
+
+
+def checkpoint_name(seq: int) -> str:
+    return f"{seq:012d}.checkpoint"
+
+
+class Store(ABC):
+    """Blocking: use it from a worker thread. A subclass raises OSError, with a `strerror`, when it fails."""
+
+    location: str
+
+    @abstractmethod
+    def owned(self) -> AbstractContextManager[None]:
+        """Excludes other writers, however the last one ended."""
+
+    @abstractmethod
+    def sizes(self) -> dict[str, int]:
+        """Of every file, by name."""
+
+    @abstractmethod
+    def open(self, name: str) -> AbstractContextManager[IO[bytes]]:
+        """To read and seek. Raises FileNotFoundError if it is absent."""
+
+    @abstractmethod
+    def put(self, name: str, write: Callable[[IO[bytes]], object], durable: bool = True) -> None:
+        """After a crash the file is whole, or as it was. If `durable`, it outlasts a loss of power."""
+
+    @abstractmethod
+    def remove(self, name: str) -> None: ...
+
+    def journal(self, request: int) -> Path:
+        raise UsageError(
+            f"solution= keeps a journal on disk, so --state must be a directory, not {self.location}"
+        )
+
+    def describe(self, name: str) -> str:
+        return f"{self.location.rstrip('/')}/{name}"
+
+    def kept(self) -> dict[int, int]:
+        """The size of each checkpoint by its seq, oldest first."""
+        try:
+            sizes = self.sizes()
+        except OSError as error:
+            raise UsageError(f"cannot read the state in {self.location}: {error.strerror}") from error
+        return {
+            int(match[1]): sizes[match[0]] for match in map(_CHECKPOINT.fullmatch, sorted(sizes)) if match
+        }
+
+    def load(self, name: str) -> dict[str, Any]:
+        try:
+            with self.open(name) as file:
+                return stored_format.read(file)
+        except OSError as error:
+            raise StateError(f"cannot read {self.describe(name)}: {error.strerror}") from error
+        except StateError as error:
+            raise type(error)(f"{self.describe(name)} {error}") from error
+
+    def save(self, name: str, document: dict[str, Any]) -> None:
+        try:
+            self.put(name, partial(stored_format.write, document))
+        except OSError as error:
+            raise StateError(
+                f"cannot write a checkpoint in {self.location}: {error.strerror}; earlier ones are intact"
+            ) from error
+
+    def settle(self, seq: int, token: str, keep: int) -> None:
+        """Notes that the records of a checkpoint have been published, and prunes the old ones.
+
+        The note need not be durable: without it, the sinks are asked what they hold.
+        """
+        try:
+            self.put(_PUBLISHED, lambda file: file.write(f"{token} {seq}\n".encode()), durable=False)
+            for old in [each for each in self.kept() if each <= seq][:-keep]:
+                self.remove(checkpoint_name(old))
+        except OSError as error:
+            raise StateError(f"cannot update {self.location}: {error.strerror}") from error
+
+    def is_settled(self, seq: int, token: str) -> bool:
+        try:
+            with self.open(_PUBLISHED) as file:
+                return file.read(256) == f"{token} {seq}\n".encode()
+        except OSError:
+            return False

@@ -1,0 +1,89 @@
+"""Parsers of the values of options. Each takes what a flag, a variable or a TOML key may hold."""
+
+import codecs
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from connectors.addresses import TcpAddress, host_port
+from connectors.options import parse_columns
+from processor.errors import UsageError
+
+
+def confidence(value: Any) -> float:
+    try:
+        if 0.5 <= float(value) <= 0.999999:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise UsageError(f"{value!r} is not a confidence from 0.5 to 0.999999")
+
+
+def positive(parse: Callable[[object], int]) -> Callable[[object], int]:
+    def parse_positive(value: object) -> int:
+        if not (amount := parse(value)):
+            raise UsageError(f"{value!r} is too small")
+        return amount
+
+    return parse_positive
+
+
+def one_of(*choices: str) -> Callable[[object], str]:
+    def parse_choice(value: object) -> str:
+        if value not in choices:
+            raise UsageError(f"{value!r} is not one of {', '.join(choices)}")
+        return str(value)
+
+    return parse_choice
+
+
+def switch(value: object) -> bool:
+    word = one_of("true", "false", "1", "0", "yes", "no", "on", "off")(str(value).lower())
+    return word in ("true", "1", "yes", "on")
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise UsageError(f"{value!r} is not a name")
+    return value
+
+
+def texts(value: object) -> tuple[str, ...]:
+    return tuple(map(text, value if isinstance(value, list | tuple) else [value]))
+
+
+def columns(value: object) -> dict[str, str]:
+    if isinstance(value, Mapping):
+        value = ",".join(f"{role}={column}" for role, column in value.items())
+    return parse_columns(text(value)) if value else {}
+
+
+def encoding(value: object) -> str:
+    try:
+        "".encode(text(value))
+        return codecs.lookup(text(value)).name
+    except (LookupError, UnicodeError):
+        raise UsageError(f"{value!r} is not an encoding such as utf-8, cp1252 or shift_jis") from None
+
+
+def listen_address(value: object) -> TcpAddress:
+    if not (endpoint := host_port(text(value))):
+        raise UsageError(f"{value!r} is not HOST:PORT, such as 127.0.0.1:8080")
+    return TcpAddress(*endpoint)
+
+
+def start(value: object) -> str | int:
+    """One of the two words, or milliseconds since the epoch. A time with no zone is in UTC.
+
+    >>> start("latest"), start("1970-01-01T00:00:01"), start("1970-01-01T02:00+02:00")
+    ('latest', 1000, 0)
+    """
+    if value in ("earliest", "latest"):
+        return str(value)
+    try:
+        moment = datetime.fromisoformat(str(value))
+        return max(int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() * 1000), 0)
+    except (ValueError, OverflowError):
+        raise UsageError(
+            f"{value!r} is not earliest, latest or a time such as 2026-01-31T12:00:00Z"
+        ) from None
