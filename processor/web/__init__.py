@@ -1,0 +1,1 @@
+"""The web server of --http: probes, metrics, the latest estimates and a dashboard."""

@@ -1,0 +1,105 @@
+"""The dashboard's one page, and the data that it polls for, which is small whatever the run holds."""
+
+from base64 import b64encode
+from hashlib import sha256
+from heapq import nlargest
+from importlib.resources import files
+from itertools import islice
+from operator import itemgetter
+from typing import Any
+
+from processor.engine.monitor import Records
+from processor.web.view import View, resident_bytes
+
+_LABELS, _SHAPES, _PARTITIONS, _TROUBLES, _WITNESS_ITEMS = 120, 10, 5, 20, 8
+_SHOWN_FIELDS = ("metric", "method", "exact", "confidence", "assumes", "warnings")
+
+
+def make_page() -> tuple[bytes, str]:
+    """The page, and a content security policy that lets nothing else run."""
+    style, script = _read("page.css"), "\n".join(map(_read, ["text.js", "charts.js", "page.js"]))
+    html = _read("page.html").replace("<style></style>", f"<style>{style}</style>")
+    html = html.replace('<script type="module"></script>', f'<script type="module">{script}</script>')
+    policy = (
+        f"default-src 'none'; script-src {_hash(script)}; style-src {_hash(style)}; connect-src 'self'; "
+        "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    )
+    return html.encode(), policy
+
+
+def _read(name: str) -> str:
+    return files("processor.web").joinpath(name).read_text("utf-8")
+
+
+def _hash(source: str) -> str:
+    return f"'sha256-{b64encode(sha256(source.encode()).digest()).decode()}'"
+
+
+class Dashboard:
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._records: Records = []
+        self._cards: list[dict[str, Any]] = []
+
+    def data(self) -> dict[str, Any]:
+        view, monitor = self._view, self._view.monitor
+        if self._records is not monitor.latest:
+            self._records, self._cards = monitor.latest, list(map(_card, monitor.latest, view.parameters))
+        latest, lag = monitor.latest[0] if monitor.latest else {}, monitor.lag()
+        return {
+            "now": view.now(),
+            "troubles": monitor.troubles()[:_TROUBLES],
+            "warnings": list(monitor.ledger.warnings.values()),
+            "seq": latest.get("seq", 0),
+            "window": latest.get("window"),
+            "windowed": view.is_windowed,
+            "events": monitor.ledger.events,
+            "rejected": monitor.ledger.rejected,
+            "rate": view.events_per_second(),
+            "lag": sum(lag.values()) if lag else None,
+            "behind": [list(item) for item in nlargest(_PARTITIONS, lag.items(), itemgetter(1))],
+            "state_bytes": view.state_bytes(),
+            "budget_bytes": view.budget_bytes,
+            "resident_bytes": resident_bytes(),
+            "checkpoint_age": view.checkpoint_age(),
+            "cards": self._cards,
+            "overflows": [view.overflows.get(at) for at in range(len(self._cards))],
+            "estimates": {"older": view.estimates.older, "recent": view.estimates.recent},
+            "vitals": {"older": view.vitals.older, "recent": view.vitals.recent},
+        }
+
+
+def _card(record: dict[str, Any], parameters: str) -> dict[str, Any]:
+    card = {field: record[field] for field in _SHOWN_FIELDS} | {"parameters": parameters}
+    value, detail = record["value"], record["detail"]
+    if isinstance(value, dict):
+        shapes = detail.get("types", {})
+        rows = [
+            [label, value[label], record["low"][label], record["high"][label], shapes.get(label)]
+            for label in (list(islice(value, _SHAPES)) if "types" in detail else _spread(value))
+        ]
+        return card | {
+            "kind": "shares" if "types" in detail else "counts",
+            "rows": rows,
+            "labels": len(value),
+        }
+    if value is None or isinstance(value, bool):
+        witness = {
+            key: [*item[:_WITNESS_ITEMS], "..."][: len(item)] if isinstance(item, list) else item
+            for key, item in (detail.get("witness") or {}).items()
+        }
+        return card | {
+            "kind": "property",
+            "value": value,
+            "epsilon": detail.get("epsilon"),
+            "witness": witness,
+        }
+    return card | {"kind": "number", "value": value, "low": record["low"], "high": record["high"]}
+
+
+def _spread(distribution: dict[str, Any]) -> list[str]:
+    """The first labels, the last, and some between."""
+    half = _LABELS // 2
+    between = islice(distribution, half, None, max(-(-(len(distribution) - half) // half), 1))
+    return list(dict.fromkeys([*islice(distribution, half), *between, *islice(reversed(distribution), 1)]))
