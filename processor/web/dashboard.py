@@ -99,7 +99,9 @@ def _card(record: dict[str, Any], parameters: str) -> dict[str, Any]:
 
 
 def _spread(distribution: dict[str, Any]) -> list[str]:
-    """The first labels, the last, and some between."""
-    half = _LABELS // 2
-    between = islice(distribution, half, None, max(-(-(len(distribution) - half) // half), 1))
-    return list(dict.fromkeys([*islice(distribution, half), *between, *islice(reversed(distribution), 1)]))
+    """Of too many, those that are evenly spaced on a logarithmic axis, with the first and the last."""
+    labels = list(distribution)
+    if len(labels) <= _LABELS:
+        return labels
+    ranks = {round(len(labels) ** (step / (_LABELS - 1))) for step in range(_LABELS)}
+    return [labels[rank - 1] for rank in sorted(ranks)]

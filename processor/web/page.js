@@ -148,7 +148,7 @@ function vitalCards() {
       title: "Memory",
       aside: data.resident_bytes && `whole process: ${bytes(data.resident_bytes)}`,
       value: bytes(data.state_bytes),
-      beside: `of state, ${percent(data.state_bytes / budget)} of the budget`,
+      beside: `of state, ${(100 * data.state_bytes / budget).toFixed(1)}% of the budget`,
       plot: (box, title) => timeChart(box, title, states, { up, limit: { level: budget, text: "budget" } }),
     },
   ].filter(Boolean);

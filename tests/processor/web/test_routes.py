@@ -212,5 +212,5 @@ def test_a_large_distribution_is_whole_in_the_estimates_and_small_elsewhere(stag
     assert json.loads(site.ask("/estimates").text) == records
     rows = json.loads(site.ask("/dashboard.json").text)["cards"][0]["rows"]
     assert (rows[0][0], rows[-1][0]) == ("1", "10000")
-    assert len(rows) <= 121
+    assert 60 < len(rows) <= 120
     assert len(scrape(site)) < 30
