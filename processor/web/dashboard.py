@@ -4,9 +4,11 @@ from base64 import b64encode
 from hashlib import sha256
 from heapq import nlargest
 from importlib.resources import files
-from itertools import islice
+from itertools import islice, pairwise
 from operator import itemgetter
 from typing import Any
+
+import anyio
 
 from processor.engine.monitor import Records
 from processor.web.view import View, resident_bytes
@@ -37,16 +39,19 @@ def _hash(source: str) -> str:
 
 
 class Dashboard:
-    def __init__(self, view: View) -> None:
-        self._view = view
+    def __init__(self, view: View, thread: anyio.CapacityLimiter) -> None:
+        self._view, self._thread = view, thread
         self._records: Records = []
         self._cards: list[dict[str, Any]] = []
 
-    def data(self) -> dict[str, Any]:
+    async def data(self) -> dict[str, Any]:
         view, monitor = self._view, self._view.monitor
-        if self._records is not monitor.latest:
-            self._records, self._cards = monitor.latest, list(map(_card, monitor.latest, view.parameters))
-        latest, lag = monitor.latest[0] if monitor.latest else {}, monitor.lag()
+        if (records := monitor.latest) is not self._records:
+            self._cards = await anyio.to_thread.run_sync(
+                lambda: list(map(_card, records, view.parameters)), limiter=self._thread
+            )
+            self._records = records
+        latest, lag = records[0] if records else {}, monitor.lag()
         return {
             "now": view.now(),
             "troubles": monitor.troubles()[:_TROUBLES],
@@ -100,8 +105,8 @@ def _card(record: dict[str, Any], parameters: str) -> dict[str, Any]:
 
 def _spread(distribution: dict[str, Any]) -> list[str]:
     """Of too many, those that are evenly spaced on a logarithmic axis, with the first and the last."""
-    labels = list(distribution)
-    if len(labels) <= _LABELS:
-        return labels
-    ranks = {round(len(labels) ** (step / (_LABELS - 1))) for step in range(_LABELS)}
-    return [labels[rank - 1] for rank in sorted(ranks)]
+    if len(distribution) <= _LABELS:
+        return list(distribution)
+    ranks = sorted({round(len(distribution) ** (step / (_LABELS - 1))) for step in range(_LABELS)})
+    labels = iter(distribution)  # in short hops, since a copy would hold the GIL throughout
+    return [next(islice(labels, rank - last - 1, None)) for last, rank in pairwise([0, *ranks])]

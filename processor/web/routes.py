@@ -29,11 +29,12 @@ _LABELS_PER_PIECE = 4096
 
 class Routes:
     def __init__(self, view: View, guard: Guard) -> None:
-        self._view, self._guard, self._dashboard = view, guard, Dashboard(view)
+        self._view, self._guard = view, guard
         self._html, self._policy = make_page()
         self._encoded: tuple[Records, list[bytes]] | None = None
         self._turn = anyio.Lock()  # however many clients ask, one answer is made at a time
         self._thread = anyio.CapacityLimiter(1)  # the default threads are the decoders'
+        self._dashboard = Dashboard(view, self._thread)
         self._routes = {
             "/": self._page,
             "/dashboard.json": self._page_data,
@@ -78,7 +79,7 @@ class Routes:
 
     async def _page_data(self, request: web.BaseRequest) -> web.StreamResponse:
         async with self._turn:
-            return _whole(serialize(self._dashboard.data(), "json"), _JSON)
+            return _whole(serialize(await self._dashboard.data(), "json"), _JSON)
 
     async def _metrics(self, request: web.BaseRequest) -> web.StreamResponse:
         async with self._turn:
