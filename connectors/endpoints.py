@@ -29,7 +29,7 @@ def make_sources(
             if twice := topics.intersection(address.topics):
                 raise InputError(f"the topic {twice.pop()} is named twice; positions are kept by topic name")
             topics.update(address.topics)
-            sources.append(KafkaSource(address, options, until_end))
+            sources.append(KafkaSource(address, options, until_end, access.kafka))
         elif address:
             sources.append(SocketSource(address, options, access.sockets))
         elif is_pipe(name):
@@ -52,7 +52,7 @@ def make_sink(name: str, form: str, purpose: str, durable: bool, access: Access)
     if isinstance(address, KafkaAddress):
         from connectors.kafka.sink import KafkaSink
 
-        return KafkaSink(address, form, purpose)
+        return KafkaSink(address, form, purpose, access.kafka)
     if address:
         raise InputError(f"cannot write {purpose} to {name}; give a file or a topic")
     return FileSink(os.path.abspath(name), form, durable)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from connectors.delivery import Delivery, Position
 
@@ -32,6 +32,9 @@ class Outlet(Protocol):
         """Where the checkpoint left a file or partition."""
 
     def positions(self) -> Mapping[str, Position]: ...
+
+    def begin_at(self, name: str, position: Position) -> None:
+        """Fixes where something new to the run starts, so that a crash cannot move that."""
 
     def unclaimed(self) -> dict[str, Position]:
         """The positions that no source claims. A run refuses to start while there are any."""
@@ -75,6 +78,15 @@ class Source(Protocol):
 
     async def read(self) -> None:
         """Fills the lanes, and closes each at its end."""
+
+
+@runtime_checkable
+class Divisible(Source, Protocol):
+    async def split(self, outlet: Outlet, most: int, any_order: bool) -> Sequence[Source]:
+        """In place of `connect`: shares that other processes can read. They can be pickled until they connect.
+
+        Unless `any_order`, events that would come in one order must still do so.
+        """
 
 
 @dataclass(frozen=True)

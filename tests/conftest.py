@@ -24,10 +24,14 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session")
-def broker(tmp_path_factory):
+def java():
     if missing := kafka.missing_tools():
         give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         give_up(f"a real Kafka broker needs {' and '.join(missing)} on the PATH")
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory, java):
     with kafka.Broker(tmp_path_factory.mktemp("kafka")) as running:
         yield running
 

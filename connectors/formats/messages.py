@@ -3,7 +3,10 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
+
+import numpy as np
 
 from connectors import limits
 from connectors.errors import InputError
@@ -12,10 +15,16 @@ from connectors.formats.arrivals import AdjacencyParser, open_text
 from connectors.formats.json import JsonParser, open_json
 from connectors.formats.parser import Collector, LineParser, ParserState, Sample
 from connectors.formats.scanner import first_bytes
+from connectors.formats.spans import Spans
 from connectors.formats.table import TableParser
 from connectors.options import ReadOptions
 
-_JSON, _MSGPACK, _TEXT, _FRAMED, _EMPTY = b"jmtfe"
+_JSON, _MSGPACK, _TEXT, _FRAMED, _EMPTY, _LONG = b"jmtfex"
+_REFUSALS = {
+    _TEXT: "the message is not JSON or msgpack, as most here are; see --format",
+    _FRAMED: "the message is framed for a schema registry, but is not JSON; Avro and Protobuf are not read",
+    _LONG: "the message is longer than the limit of 16 MiB",
+}
 _KIND_OF_FORMAT = {
     "json": _JSON,
     "debezium": _JSON,
@@ -47,48 +56,45 @@ class MessageDecoder:
         table = self._table.state() if self._table else None
         return {"json": self._json.state(), "table": table, "text_lead": self._text_lead}
 
-    def decode(self, messages: list[bytes], places: list[int]) -> None:
-        """A message with no value, which is None, is a tombstone and holds no event."""
-        kinds = bytearray(first_bytes(messages).translate(self._kinds))
+    def decode(self, messages: Spans) -> None:
+        kinds = first_bytes(messages).translate(self._kinds)
         self._text_lead += 2 * kinds.count(_TEXT) + kinds.count(_EMPTY) - len(kinds)
-        if max(map(len, filter(None, messages)), default=0) > limits.RECORD_BYTES:
-            for index, message in enumerate(messages):
-                if message and len(message) > limits.RECORD_BYTES:
-                    kinds[index] = ord("x")
-        for run in re.finditer(rb"j+|m+|t+|f+|x+", kinds):
-            some, their_places = messages[run.start() : run.end()], places[run.start() : run.end()]
-            for index, reason in self._parse(kinds[run.start()], some, their_places):
-                self._out.reject(their_places[index], reason, some[index], offset=their_places[index] - 1)
+        bodies = _unframed(messages, kinds) if _FRAMED in kinds else messages
+        if len(messages.data) > limits.RECORD_BYTES:
+            np.frombuffer(kinds, np.uint8)[messages.ends - messages.starts > limits.RECORD_BYTES] = _LONG
+        # The scanner of JSON passes over empty messages, so tombstones need not end its run.
+        for run in re.finditer(rb"j[je]*|m+|t+|f+|x+", kinds):
+            for index, reason in self._parse(kinds[run.start()], bodies, *run.span()):
+                place = int(messages.places[index])
+                self._out.reject(place, reason, messages[index], offset=place - 1)
 
-    def _parse(self, kind: int, messages: list[bytes], places: list[int]) -> Iterable[tuple[int, str]]:
+    def _parse(self, kind: int, messages: Spans, start: int, stop: int) -> Iterable[tuple[int, str]]:
         if kind == _JSON:
-            return self._json.parse_messages(messages, places)
+            return self._json.parse_messages(messages, start, stop)
         if kind == _MSGPACK:
-            return self._msgpack.parse_messages(messages, places)
-        if kind == _FRAMED:
-            return self._parse_framed(messages, places)
-        if kind != _TEXT:
-            return _all_bad(messages, "the message is longer than the limit of 16 MiB")
-        if self._out.options.format == "auto" and self._text_lead <= 0:
-            return _all_bad(messages, "the message is not JSON or msgpack, as most here are; see --format")
+            return self._msgpack.parse_messages(messages, start, stop)
+        if kind != _TEXT or (self._out.options.format == "auto" and self._text_lead <= 0):
+            return zip(range(start, stop), repeat(_REFUSALS[kind]))
         if not self._table:
-            options = self._out.options
-            sample = Sample("", b"\n".join(messages[:200])[: 64 << 10], final=True)
+            lines = b"\n".join(messages[index] for index in range(start, min(start + 200, stop)))
+            sample = Sample("", lines[: 64 << 10], final=True)
             try:
-                self._table = _text_parser(self._out, open_text(sample, _without_guessing(options)).state)
+                opening = open_text(sample, _without_guessing(self._out.options))
             except InputError as error:
-                return _all_bad(messages, str(error).partition(": ")[2])
-        return self._table.parse_messages(messages, places)
+                return zip(range(start, stop), repeat(str(error).partition(": ")[2]))
+            self._table = _text_parser(self._out, opening.state)
+        return self._table.parse_messages(messages, start, stop)
 
-    def _parse_framed(self, messages: list[bytes], places: list[int]) -> Iterable[tuple[int, str]]:
-        bodies = [message[_CONFLUENT_FRAME_BYTES:] for message in messages]
-        starts = first_bytes(bodies)
-        bodies = [body if start in b"{[" else b"?" for body, start in zip(bodies, starts, strict=True)]
-        not_json = (
-            "the message is framed for a schema registry, but is not JSON; Avro and Protobuf are not read"
-        )
-        for index, reason in self._json.parse_messages(bodies, places):
-            yield index, reason if starts[index] in b"{[" else not_json
+
+def _unframed(messages: Spans, kinds: bytearray) -> Spans:
+    """Steps over Confluent's frames, and marks as JSON the messages that hold it."""
+    marks = np.frombuffer(kinds, np.uint8)
+    framed = marks == _FRAMED
+    bodies = replace(
+        messages, starts=np.minimum(messages.starts + _CONFLUENT_FRAME_BYTES * framed, messages.ends)
+    )
+    marks[framed & np.isin(first_bytes(bodies), list(b"{["))] = _JSON
+    return bodies
 
 
 def _text_parser(out: Collector, state: ParserState) -> LineParser:
@@ -99,10 +105,6 @@ def _without_guessing(options: ReadOptions) -> ReadOptions:
     """A topic has no first row. It has a header only if the user says so, or names columns."""
     named = any(not column.isdigit() for column in options.columns.values())
     return options if options.header or named else replace(options, header=False)
-
-
-def _all_bad(messages: list[bytes], reason: str) -> list[tuple[int, str]]:
-    return [(index, reason) for index in range(len(messages))]
 
 
 def _kinds_by_first_byte(options: ReadOptions) -> bytes:

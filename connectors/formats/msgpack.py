@@ -19,6 +19,7 @@ from connectors.formats.parser import (
     Sample,
     UnreadableError,
 )
+from connectors.formats.spans import Spans
 from connectors.options import ReadOptions
 
 # The first bytes of maps and arrays.
@@ -68,12 +69,15 @@ class MsgpackParser(Parser):
             return len(data)
         return start
 
-    def parse_messages(self, messages: list[bytes], places: list[int]) -> Iterator[tuple[int, str]]:
+    def parse_messages(self, messages: Spans, start: int, stop: int) -> Iterator[tuple[int, str]]:
         """Yields the index of each bad message, and why it is bad."""
         rows = self._out.rows
-        for index, (message, place) in enumerate(zip(messages, places, strict=True)):
+        columns = (
+            column[start:stop].tolist() for column in (messages.starts, messages.ends, messages.places)
+        )
+        for index, (begin, end, place) in enumerate(zip(*columns, strict=True), start):
             before = rows.count
-            if reason := self._add_all(message, place):
+            if reason := self._add_all(messages.data[begin:end], place):
                 rows.truncate(before)
                 yield index, reason
 
@@ -107,7 +111,7 @@ class MsgpackParser(Parser):
             text = msgspec.json.encode(_without_bytes(value) if _MAY_HOLD_BYTES.search(raw) else value)
         except (ValueError, TypeError, OverflowError, RecursionError) as error:
             return f"the msgpack value cannot be read as events: {error}"
-        return next((reason for _, reason in self._json.parse_messages([text], [place])), None)
+        return self._json.parse_message(text, place)
 
 
 def _value_ends(data: bytes, start: int) -> Iterator[int]:

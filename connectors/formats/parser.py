@@ -10,6 +10,7 @@ from connectors.delivery import Cursor, Delivery, Notice, Position, Reject
 from connectors.errors import InputError
 from connectors.formats.rows import Rows
 from connectors.formats.scanner import Scanner
+from connectors.formats.spans import Spans
 from connectors.options import ReadOptions
 
 # Plain data from which a parser is built, at the start of the body or at any record after it.
@@ -132,13 +133,15 @@ class LineParser(Parser):
                 self._out.reject(base + scanner.bad_start + 1, reason, record, line=scanner.bad_line)
         return start
 
-    def parse_messages(self, messages: list[bytes], places: list[int]) -> Iterator[tuple[int, str]]:
+    def parse_messages(self, messages: Spans, index: int, stop: int) -> Iterator[tuple[int, str]]:
         """Yields the index of each bad message, and why it is bad."""
-        index = 0
-        while (index := self._scanner.scan_messages(messages, places, index)) < len(messages):
-            if reason := self.salvage(messages[index], places[index]):
+        while (index := self._scanner.scan_messages(messages, index, stop)) < stop:
+            if reason := self.salvage(messages[index], int(messages.places[index])):
                 yield index, reason
             index += 1
+
+    def parse_message(self, message: bytes, place: int) -> str | None:
+        return None if self._scanner.scan_message(message, place) else self.salvage(message, place)
 
     def salvage(self, record: bytes, place: int) -> str | None:
         """A second chance for a record that the scanner refused. Returns why it is bad, if it is."""

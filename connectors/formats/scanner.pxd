@@ -27,6 +27,7 @@ cdef class Scanner:
     cdef Outcome record(self) noexcept nogil
     cdef void begin_message(self) noexcept nogil
     cdef Outcome end_message(self) noexcept nogil
+    cdef bint message(self, int64_t place) noexcept nogil
     cdef Outcome run(self) noexcept nogil
     cdef Outcome skip_line(self) noexcept nogil
     cdef Outcome refuse_line(self, const char* reason, const Cell* cell) noexcept nogil

@@ -4,6 +4,8 @@ from connectors import limits
 
 from libc.stdlib cimport free, malloc
 
+cdef Py_ssize_t EVENTS_PER_MESSAGE = limits.EVENTS_PER_MESSAGE
+
 
 cdef class Scanner:
     def __init__(self, Rows rows not None):
@@ -20,21 +22,40 @@ cdef class Scanner:
             self.failed = self.run() == BAD
         return self.at - self.begin
 
-    def scan_messages(self, list messages not None, list places not None, Py_ssize_t first):
-        """Reads whole messages from `first` until one is bad, and returns where it stopped."""
-        cdef Py_ssize_t index, count, most = limits.EVENTS_PER_MESSAGE
-        self.final = True
-        for index in range(first, min(len(messages), len(places))):
-            self.point_at(<bytes?>messages[index], 0)
-            self.message_place, count = places[index], self.rows.count
-            self.begin_message()
-            self.failed = self.run() == BAD or self.end_message() == BAD
-            if self.rows.count - count > most:
-                self.failed = self.rows.fail("the message is over the limit of 1,048,576 events", NULL)
-            if self.failed:
-                self.rows.count = count
-                return index
-        return len(messages)
+    def scan_message(self, bytes data not None, int64_t place):
+        """Reads it whole, or not at all. Returns whether it was good."""
+        self.point_at(data, 0)
+        return not self.message(place)
+
+    def scan_messages(self, spans, Py_ssize_t index, Py_ssize_t stop):
+        """Reads whole messages from `index` until one is bad, and returns where it stopped."""
+        cdef const int64_t[::1] starts = spans.starts, ends = spans.ends, places = spans.places
+        cdef bytes data = spans.data
+        cdef Py_ssize_t size = len(data)
+        if not 0 <= index <= stop <= min(starts.shape[0], ends.shape[0], places.shape[0]):
+            raise IndexError("the messages lie outside the spans")
+        self.point_at(data, 0)
+        with nogil:
+            while index < stop:
+                if not 0 <= starts[index] <= ends[index] <= size:
+                    with gil:
+                        raise IndexError("a message lies outside the data")
+                self.at, self.end = self.begin + starts[index], self.begin + ends[index]
+                if self.message(places[index]):
+                    break
+                index += 1
+        return index
+
+    cdef bint message(self, int64_t place) noexcept nogil:
+        cdef Py_ssize_t count = self.rows.count
+        self.final, self.message_place = True, place
+        self.begin_message()
+        self.failed = self.run() == BAD or self.end_message() == BAD
+        if self.rows.count - count > EVENTS_PER_MESSAGE:
+            self.failed = self.rows.fail("the message is over the limit of 1,048,576 events", NULL)
+        if self.failed:
+            self.rows.count = count
+        return self.failed
 
     cdef int point_at(self, bytes data, Py_ssize_t start) except -1:
         if not 0 <= start <= len(data):
@@ -95,22 +116,23 @@ cdef class Scanner:
         return BAD if self.skip_line() == DONE else UNFINISHED
 
 
-def first_bytes(list messages not None):
+def first_bytes(spans):
     """The first byte of each message that is not white space or a byte-order mark; else a space."""
-    cdef bytearray found = bytearray(b" ") * len(messages)
+    cdef const int64_t[::1] starts = spans.starts, ends = spans.ends
+    cdef bytes data = spans.data
+    cdef Py_ssize_t index, size = len(data), count = min(starts.shape[0], ends.shape[0])
+    cdef bytearray found = bytearray(b" ") * count
+    cdef uint8_t* out = found
+    cdef const uint8_t* begin = data
     cdef const uint8_t* at
     cdef const uint8_t* end
-    cdef Py_ssize_t index
-    cdef bytes message
-    for index in range(len(messages)):
-        message = messages[index]
-        if message is None:
-            continue
-        at = <const uint8_t*><const char*>message
-        end = at + len(message)
-        at += 3 * is_bom(at, end)
-        while at < end and at[0] in b" \t\r\n":
-            at += 1
-        if at < end:
-            found[index] = at[0]
-    return bytes(found)
+    with nogil:
+        for index in range(count):
+            if 0 <= starts[index] < ends[index] <= size:
+                at, end = begin + starts[index], begin + ends[index]
+                at += 3 * is_bom(at, end)
+                while at < end and at[0] in b" \t\r\n":
+                    at += 1
+                if at < end:
+                    out[index] = at[0]
+    return found

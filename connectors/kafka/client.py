@@ -2,20 +2,28 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from typing import Any
 
 import anyio
-from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
 
-from connectors import limits
+from connectors.access import KafkaAccess
 from connectors.addresses import KafkaAddress
-from connectors.errors import ConnectorError
+from connectors.errors import ConnectorError, InputError
 
 START_SECONDS = 15
-_STOP_SECONDS = 2
+_STOP_SECONDS = 1.5
+# By a word of the cause, in lower case.
+_HINTS = {
+    "saslauthenticationfailed": "check --kafka-user and the password",
+    "sasl": "check --kafka-sasl against the broker's listener",
+    "certificate": "check --kafka-ca, --kafka-cert and the broker's name",
+    "authorization": "check the user's ACLs",
+    "closed": "the listener may need --kafka-tls, --kafka-cert or --kafka-sasl",
+    "ssl": "check that the listener uses TLS",
+}
 
 
 class _LastComplaint(logging.Handler):
@@ -24,12 +32,35 @@ class _LastComplaint(logging.Handler):
     text = ""
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.text = record.getMessage()
+        if record.getMessage().startswith("Unable"):
+            self.text = record.getMessage()
 
 
 _complaint = _LastComplaint(logging.WARNING)
 logging.getLogger("aiokafka").addHandler(_complaint)
 logging.getLogger("aiokafka").propagate = False
+
+
+def client_options(address: KafkaAddress, access: KafkaAccess) -> dict[str, Any]:
+    options: dict[str, Any] = {"bootstrap_servers": address.servers, "client_id": "edgegauge"}
+    if access.tls:
+        options |= {"security_protocol": "SSL", "ssl_context": access.tls.context()}
+    if access.sasl:
+        if not (password := access.password.read()):
+            raise InputError(f"--kafka-sasl needs {access.password.variable} or --kafka-password-file")
+        options |= {
+            "security_protocol": "SASL_SSL" if access.tls else "SASL_PLAINTEXT",
+            "sasl_mechanism": access.sasl.upper(),
+            "sasl_plain_username": access.user,
+            "sasl_plain_password": password,
+        }
+    return options
+
+
+def is_transient(error: BaseException | None) -> bool:
+    if not isinstance(error, KafkaError):
+        return True
+    return bool(error.retriable or isinstance(error, KafkaTimeoutError | KafkaConnectionError))
 
 
 @contextmanager
@@ -40,49 +71,24 @@ def explained(address: KafkaAddress, action: str, seconds: float | None = START_
             yield
     except (KafkaError, OSError) as error:
         vague = isinstance(error, TimeoutError) or "Unable to bootstrap" in str(error)
-        cause = (_complaint.text or "the broker does not answer") if vague else str(error)
-        hint = "; check the address, and that the broker is running" if vague else ""
-        raise ConnectorError(f"cannot {action} {address}: {cause.splitlines()[0]}{hint}") from error
+        cause = ((_complaint.text or "the broker does not answer") if vague else str(error)).splitlines()[0]
+        usual = "check the address, and that the broker is running" if vague else ""
+        hint = next((hint for word, hint in _HINTS.items() if word in cause.lower()), usual)
+        raise ConnectorError(f"cannot {action} {address}: {cause}{'; ' * bool(hint)}{hint}") from error
 
 
 @asynccontextmanager
-async def started(client: Any, address: KafkaAddress) -> AsyncIterator[Any]:
+async def started(
+    start: Callable[[], Awaitable[None]], stop: Callable[[], Awaitable[None]], address: KafkaAddress
+) -> AsyncIterator[None]:
     try:
         with explained(address, "reach"):
-            await client.start()
-        yield client
+            await start()
+        yield
     finally:
-        await _stop(client)
-
-
-async def _stop(client: Any) -> None:
-    # In a task of its own: a consumer's stop can leak a CancelledError, and a producer's can hang.
-    with anyio.CancelScope(shield=True):
-        stopping = asyncio.ensure_future(client.stop())
-        await asyncio.wait([stopping], timeout=_STOP_SECONDS)
-        if not stopping.cancel() and not stopping.cancelled():
-            stopping.exception()
-
-
-def new_consumer(address: KafkaAddress, isolation: str = "read_committed") -> Any:
-    """It joins no group: a group would give each process only part of the graph."""
-    return AIOKafkaConsumer(
-        bootstrap_servers=address.servers,
-        client_id="edgegauge",
-        enable_auto_commit=False,
-        auto_offset_reset="none",
-        isolation_level=isolation,
-        fetch_max_bytes=8 * limits.CHUNK_BYTES,
-        max_partition_fetch_bytes=limits.CHUNK_BYTES,
-        fetch_max_wait_ms=100,
-    )
-
-
-async def partitions_of(consumer: Any, address: KafkaAddress) -> dict[str, list[Any]]:
-    """Of the topics that exist. Asking for all of them is the one way that never creates a topic."""
-    cluster = await consumer._client.fetch_all_metadata()
-    return {
-        topic: [TopicPartition(topic, number) for number in sorted(cluster.partitions_for_topic(topic))]
-        for topic in address.topics
-        if topic in cluster.topics()
-    }
+        # In a task of its own: a stop can leak a CancelledError, and it hangs while the broker is down.
+        with anyio.CancelScope(shield=True):
+            stopping = asyncio.ensure_future(stop())
+            await asyncio.wait([stopping], timeout=_STOP_SECONDS)
+            if not stopping.cancel() and not stopping.cancelled():
+                stopping.exception()

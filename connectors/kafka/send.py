@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaProducer
 
 from connectors.access import KafkaAccess
 from connectors.addresses import KafkaAddress
-from connectors.kafka.client import explained, started
+from connectors.kafka.client import client_options, explained, started
 from connectors.kafka.sink import ensure_topic, one_topic
 
 _BATCHES_IN_FLIGHT = 8
@@ -23,8 +23,7 @@ async def to_topic(
     topic = one_topic(address)
     in_flight: deque[Any] = deque()
     producer = AIOKafkaProducer(
-        bootstrap_servers=address.servers,
-        client_id="edgegauge",
+        **client_options(address, access),
         enable_idempotence=True,
         max_batch_size=256 << 10,
     )
@@ -46,7 +45,7 @@ async def to_topic(
         if batch.record_count():
             await send(batch)
 
-    async with started(producer, address):
+    async with started(producer.start, producer.stop, address):
         await ensure_topic(producer, address)
         partitions = cycle(sorted(await producer.partitions_for(topic)))
         yield publish

@@ -9,17 +9,25 @@ from zlib import crc32
 import anyio
 import structlog
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError, KafkaTimeoutError, ProducerFenced
+from aiokafka.errors import (
+    CorruptRecordException,
+    KafkaError,
+    NotLeaderForPartitionError,
+    ProducerFenced,
+    UnknownTopicOrPartitionError,
+)
 
+from connectors.access import KafkaAccess
 from connectors.addresses import KafkaAddress
 from connectors.errors import ConnectorError, InputError
-from connectors.kafka.client import explained, new_consumer, partitions_of, started
-from connectors.kafka.fetcher import Fetcher
+from connectors.kafka.client import client_options, explained, is_transient, started
+from connectors.kafka.cluster import EARLIEST, LATEST, Cluster, Fetched, Key, reach
+from connectors.kafka.walker import DamagedBatchError, Walker
 from connectors.protocols import Parcel
 from connectors.serialize import serialize
 
 _COMMIT_HEADER = "edgegauge-commit"
-_PUBLISH_SECONDS = 30
+_PUBLISH_SECONDS, _READ_BACK_SECONDS = 30, 120
 log = structlog.get_logger()
 
 
@@ -43,9 +51,9 @@ async def ensure_topic(producer: Any, address: KafkaAddress) -> None:
 class KafkaSink:
     """Each parcel is one transaction, and its messages carry the commit's token in a header."""
 
-    def __init__(self, address: KafkaAddress, form: str, purpose: str) -> None:
+    def __init__(self, address: KafkaAddress, form: str, purpose: str, access: KafkaAccess) -> None:
         self._address, self._form, self._topic = address, form, one_topic(address)
-        self._purpose = purpose
+        self._purpose, self._access = purpose, access
         # Brokers may move between runs; the topic is what must be the same.
         self.name = f"kafka:{self._topic}"
         self._ends: dict[str, int] = {}
@@ -57,9 +65,9 @@ class KafkaSink:
         async with self._session:
             await self._start_producer()
             await ensure_topic(self._producer, self._address)
-            async with started(new_consumer(self._address), self._address) as consumer:
+            async with reach(self._address, self._access) as cluster:
                 with explained(self._address, "read"):
-                    ends = await consumer.end_offsets(await self._partitions(consumer))
+                    ends = await _offsets(cluster, LATEST)
             self._ends = {str(key.partition): end for key, end in ends.items()}
             yield
 
@@ -82,13 +90,10 @@ class KafkaSink:
                 cause = error.__cause__
                 if isinstance(cause, ProducerFenced):
                     raise ConnectorError(
-                        f"another edgegauge with a copy of this state is publishing to {self._address}"
+                        f"another edgegauge with a copy of this state is publishing to {self._address}, "
+                        "or a transaction took over a minute; see that only one runs, and start it again"
                     ) from error
-                if (
-                    isinstance(cause, KafkaError)
-                    and not cause.retriable
-                    and not isinstance(cause, KafkaTimeoutError)
-                ):
+                if not is_transient(cause):
                     raise
                 if not retrying:
                     log.warning("waiting to publish", cause=str(error))
@@ -103,11 +108,11 @@ class KafkaSink:
         """Starting fences the last producer of this id, and ends its open transaction."""
         await self._session.aclose()
         producer = AIOKafkaProducer(
-            bootstrap_servers=self._address.servers,
-            client_id="edgegauge",
+            **client_options(self._address, self._access),
             transactional_id=self._transactional_id,
         )
-        self._producer = await self._session.enter_async_context(started(producer, self._address))
+        await self._session.enter_async_context(started(producer.start, producer.stop, self._address))
+        self._producer = producer
 
     async def _transact(self, parcel: Parcel) -> None:
         producer, headers = self._producer, [(_COMMIT_HEADER, parcel.token.encode())]
@@ -122,30 +127,52 @@ class KafkaSink:
         self._ends |= {str(message.partition): message.offset + 1 for message in sent}
 
     async def _holds(self, parcel: Parcel, mark: dict[str, int]) -> bool:
-        header = (_COMMIT_HEADER, parcel.token.encode())
-        async with (
-            started(new_consumer(self._address, "read_uncommitted"), self._address) as eager,
-            started(new_consumer(self._address), self._address) as consumer,
-        ):
+        header = _COMMIT_HEADER.encode(), parcel.token.encode()
+        async with reach(self._address, self._access) as cluster:
             with explained(self._address, "read back from"):
-                keys = await self._partitions(consumer)
-                first, last = await consumer.beginning_offsets(keys), await eager.end_offsets(keys)
-            Fetcher(consumer).assign(
-                {key: min(max(mark.get(str(key.partition), 0), first[key]), last[key]) for key in keys}
-            )
+                first, last = (
+                    await _offsets(cluster, EARLIEST),
+                    await _offsets(cluster, LATEST, committed=False),
+                )
             # Another producer's open transaction can hide ours, so read up to the high watermark.
-            with explained(self._address, "read back from", seconds=120):
-                while any([await consumer.position(key) < last[key] for key in keys]):
-                    polled = await consumer.getmany(timeout_ms=100)
-                    if any(header in message.headers for messages in polled.values() for message in messages):
+            with explained(self._address, "read back from", seconds=_READ_BACK_SECONDS):
+                for key, end in last.items():
+                    offset = max(mark.get(str(key.partition), 0), first.get(key, 0))
+                    if await _carries(cluster, key, offset, end, header):
                         return True
         return False
 
-    async def _partitions(self, consumer: Any) -> list[Any]:
-        # A topic that has just been created takes a moment to be listed.
-        while not (topics := await partitions_of(consumer, self._address)):  # noqa: ASYNC110
-            await anyio.sleep(0.1)
-        return topics[self._topic]
+
+async def _offsets(cluster: Cluster, time: int, committed: bool = True) -> dict[Key, int]:
+    async def ask() -> dict[Key, int]:
+        if not cluster.leaders:  # a topic that has just been created takes a moment to be listed
+            raise UnknownTopicOrPartitionError
+        return await cluster.offsets(cluster.leaders, time, committed)
+
+    return await cluster.persist(ask)
+
+
+async def _carries(cluster: Cluster, key: Key, offset: int, end: int, header: tuple[bytes, bytes]) -> bool:
+    """Whether a committed message between two offsets has the header."""
+
+    async def fetch() -> Fetched:
+        if (leader := cluster.leaders.get(key)) is None:
+            raise NotLeaderForPartitionError
+        (fetched,) = await cluster.fetch(leader, {key: offset}, wait_ms=100)
+        if fetched.error:
+            raise fetched.error
+        return fetched
+
+    while offset < end:
+        fetched = await cluster.persist(fetch)
+        try:
+            walker = Walker(fetched.data, offset, end, fetched.aborted, header)
+            if any(iter(walker.take, None)):
+                return True
+        except DamagedBatchError as error:
+            raise CorruptRecordException(f"{key}: {error}") from error
+        offset = walker.reach
+    return False
 
 
 def _key(record: dict[str, Any]) -> bytes | None:

@@ -154,6 +154,10 @@ class SourceOutlet:
     def positions(self) -> Mapping[str, Position]:
         return dict(self.ledger.positions)
 
+    def begin_at(self, name: str, position: Position) -> None:
+        self.ledger.positions[name] = position
+        self.request_checkpoint()
+
     def unclaimed(self) -> dict[str, Position]:
         return {
             name: position

@@ -1,7 +1,6 @@
 """A real broker."""
 
 import asyncio
-import json
 import random
 import time
 from pathlib import Path
@@ -12,22 +11,14 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, RecordsToDelete
 
+from connectors.access import KafkaAccess
 from connectors.addresses import parse_address
 from connectors.kafka.sink import KafkaSink
 from connectors.protocols import Parcel
 from tests.support import graphs
 from tests.support.broker import free_port
 from tests.support.command import counts, records_in
-
-METRICS = ("vertices", "edges", "components")
-
-
-def events(*edges):
-    return [json.dumps(edge).encode() for edge in edges]
-
-
-def expected_counts(edges):
-    return tuple(graphs.truth(edges)[metric] for metric in METRICS)
+from tests.support.topics import METRICS, events, expected_counts
 
 
 @pytest.mark.parametrize("form", ["json", "msgpack", "packed"])
@@ -138,7 +129,7 @@ def test_recovery_publishes_a_parcel_only_if_the_topic_lacks_it(broker):
     first, second = (Parcel(f"run-{seq}", [{"metric": "edges", "seq": seq}]) for seq in (1, 2))
 
     async def crash_and_recover():
-        sink = KafkaSink(parse_address(broker.url(topic)), "json", "estimates")
+        sink = KafkaSink(parse_address(broker.url(topic)), "json", "estimates", KafkaAccess())
         async with sink.connect("run"):
             mark = sink.mark()
             await sink.publish(first)

@@ -15,6 +15,8 @@ import msgpack
 
 from connectors.errors import InputError
 from connectors.formats.unwrap import zstd
+from connectors.kafka.walker import DamagedBatchError
+from tests.support.batches import batch, marker, sealed, walked
 from tests.support.decoding import decode, decode_messages
 
 OPTIONS = [
@@ -64,6 +66,23 @@ class Messages:
         messages = [message or None for message in data.split(SEPARATOR)]
         decoded = decode_messages(messages, format=form, **OPTIONS[mode % len(OPTIONS)])
         assert len(decoded.rejects) <= len(messages)
+
+
+class Batches:
+    def seeds(self):
+        bodies = [batch(5, [*JSON * 3, None], codec, 7, headers=[("k", b"v")]) for codec in range(5)]
+        bodies += [bodies[0] + marker(15, 7) + batch(16, [b"1 2"], producer=7) + marker(17, 7, emptied=True)]
+        return [bytes([mode, 6, 9, 5]) + body for body in bodies for mode in range(4)]
+
+    def check(self, mode, cuts, data):
+        """Half of the inputs get a right checksum, or the fuzzer would never pass it."""
+        offset, count, first_aborted = cuts
+        header = (b"k", b"v") if mode & 2 else None
+        with suppress(DamagedBatchError):
+            found, end = walked(
+                sealed(data) if mode & 1 else data, offset, offset + count, [(7, first_aborted)], header
+            )
+            assert all(offset <= at < end <= offset + count for at, _ in found)
 
 
 class Wrapped:
@@ -124,5 +143,6 @@ TARGETS = {
     ),
     "json-arrivals": Stream("json", b"[1]\n", ARRIVALS, arrivals=True),
     "messages": Messages(),
+    "batches": Batches(),
     "wrapped": Wrapped(),
 }

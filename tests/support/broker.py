@@ -10,12 +10,22 @@ import socket
 import subprocess
 import time
 import uuid
+from itertools import repeat
 from pathlib import Path
 
+import trustme
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from cryptography.hazmat.primitives.serialization import (
+    Encoding,
+    NoEncryption,
+    PrivateFormat,
+    load_pem_private_key,
+)
 
 VERSION = "4.4.0"
+PROTOCOLS = "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,LOGIN:SASL_SSL,MUTUAL:SSL"
+USER, PASSWORD = "tester", "a-dummy-password"
 POM = f"""<project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>edgegauge</groupId><artifactId>test-broker</artifactId><version>1</version>
@@ -53,28 +63,71 @@ def _classpath():
     return str(cache / "libs" / "*")
 
 
+def _certificates(folder):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    for name, subject in (("broker", "127.0.0.1"), ("client", "client.test")):
+        issued = authority.issue_cert(subject)
+        key = load_pem_private_key(issued.private_key_pem.bytes(), None)
+        pkcs8 = key.private_bytes(
+            Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()
+        )  # the form that Java reads
+        (folder / f"{name}.pem").write_bytes(pkcs8 + issued.cert_chain_pems[0].bytes())
+
+
+def _security(folder):
+    """LOGIN takes a password over TLS, and MUTUAL a client's certificate."""
+    _certificates(folder)
+    login = "org.apache.kafka.common.security.%sLoginModule required"
+    return {
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": folder / "broker.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": folder / "ca.pem",
+        "listener.name.mutual.ssl.client.auth": "required",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+        "listener.name.login.plain.sasl.jaas.config": f'{login % "plain.Plain"} user_{USER}="{PASSWORD}";',
+        "listener.name.login.scram-sha-256.sasl.jaas.config": login % "scram.Scram" + ";",
+        "listener.name.login.scram-sha-512.sasl.jaas.config": login % "scram.Scram" + ";",
+    }
+
+
 class Broker:
-    def __init__(self, folder):
-        self._folder, self._java = Path(folder), ["java", "-Xmx512m", "-XX:+UseSerialGC", "-cp", _classpath()]
-        self.servers, controller = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
+    def __init__(self, folder, joining=None, node=1, brief=True):
+        """The first node is the controller too. A `brief` one starts sooner, and runs slower."""
+        self.folder = Path(folder)
+        self.folder.mkdir(exist_ok=True)
+        self._java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-cp", _classpath()]
+        self._java += ["-XX:TieredStopAtLevel=1"] * brief
+        names = ["PLAINTEXT"] if joining else ["PLAINTEXT", "LOGIN", "MUTUAL", "CONTROLLER"]
+        self.listeners = {name: f"127.0.0.1:{free_port()}" for name in names}
+        self.servers = self.listeners["PLAINTEXT"]
+        listeners = [f"{name}://{address}" for name, address in self.listeners.items()]
         properties = {
-            "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{controller}",
-            "listeners": f"PLAINTEXT://{self.servers},CONTROLLER://{controller}",
-            "advertised.listeners": f"PLAINTEXT://{self.servers}",
+            "process.roles": "broker" if joining else "broker,controller",
+            "node.id": node,
+            "controller.quorum.voters": f"1@{(joining or self).listeners['CONTROLLER']}",
+            "listeners": ",".join(listeners),
+            "advertised.listeners": ",".join(listeners[:3]),
+            "listener.security.protocol.map": PROTOCOLS,
             "controller.listener.names": "CONTROLLER",
-            "log.dirs": self._folder / "logs",
+            "log.dirs": self.folder / "logs",
             "offsets.topic.replication.factor": 1,
             "offsets.topic.num.partitions": 1,
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
             "transaction.state.log.num.partitions": 1,
-        }
-        self._config = self._folder / "server.properties"
+            "broker.heartbeat.interval.ms": 300,
+            "broker.session.timeout.ms": 3000,
+            "log.cleaner.backoff.ms": 200,
+            "log.cleaner.dedupe.buffer.size": 4 << 20,
+        } | ({} if joining else _security(self.folder))
+        self._config = self.folder / "server.properties"
         self._config.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
         cluster = base64.urlsafe_b64encode(b"edgegauge-tests!").decode().rstrip("=")
         storage = ["kafka.tools.StorageTool", "format", "-t", cluster, "-c", self._config]
+        for bits in () if joining else (256, 512):
+            storage += ["--add-scram", f"SCRAM-SHA-{bits}=[name={USER},password={PASSWORD}]"]
         subprocess.run([*self._java, *storage], check=True, capture_output=True)
 
     def __enter__(self):
@@ -85,7 +138,7 @@ class Broker:
         self.kill()
 
     def start(self):
-        output = self._folder / "broker.log"
+        output = self.folder / "broker.log"
         with output.open("w") as log:
             self._process = subprocess.Popen(
                 [*self._java, "kafka.Kafka", self._config], stdout=log, stderr=log
@@ -101,8 +154,8 @@ class Broker:
         self._process.kill()
         self._process.wait()
 
-    def url(self, *topics):
-        return f"kafka://{self.servers}/{','.join(topics)}"
+    def url(self, *topics, listener="PLAINTEXT"):
+        return f"kafka://{self.listeners[listener]}/{','.join(topics)}"
 
     def admin(self, action):
         async def act():
@@ -115,11 +168,13 @@ class Broker:
 
         return asyncio.run(act())
 
-    def new_topic(self, partitions=1, name=None):
+    def new_topic(self, partitions=1, name=None, replicas=None, config=None):
+        """`replicas` lists the nodes of each partition."""
         name = name or f"t{uuid.uuid4().hex[:12]}"
 
         async def create(client):
-            response = await client.create_topics([NewTopic(name, partitions, 1)])
+            shape = (-1, -1, dict(enumerate(replicas))) if replicas else (partitions, 1, None)
+            response = await client.create_topics([NewTopic(name, *shape, config)])
             assert response.topic_errors[0][1] == 0, response
             while name not in await client.list_topics():  # noqa: ASYNC110
                 await asyncio.sleep(0.02)
@@ -127,7 +182,15 @@ class Broker:
         self.admin(create)
         return name
 
-    def produce(self, topic, values, partition=0, commit=None, **options):
+    def delete_topic(self, name):
+        async def delete(client):
+            await client.delete_topics([name])
+            while name in await client.list_topics():  # noqa: ASYNC110
+                await asyncio.sleep(0.02)
+
+        self.admin(delete)
+
+    def produce(self, topic, values, partition=0, commit=None, keys=None, **options):
         """With `commit` set, in one transaction that is committed or aborted."""
 
         async def send():
@@ -136,7 +199,10 @@ class Broker:
                 if identity:
                     await producer.begin_transaction()
                 await asyncio.gather(
-                    *[await producer.send(topic, value, b"k", partition) for value in values]
+                    *[
+                        await producer.send(topic, value, key, partition)
+                        for value, key in zip(values, keys or repeat(b"k"), strict=False)
+                    ]
                 )
                 if identity:
                     await (producer.commit_transaction() if commit else producer.abort_transaction())

@@ -6,7 +6,9 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import closing
 from dataclasses import dataclass
+from http.client import HTTPConnection
 from pathlib import Path
 
 COMMAND = str(Path(sys.executable).with_name("edgegauge"))
@@ -88,6 +90,14 @@ class Daemon:
 
     def address(self):
         return self.until(lambda: re.search(r"listening address=(\S+)\n", self.log))[1]
+
+    def get(self, path):
+        """The status and text of a page of --http."""
+        address = self.until(lambda: re.search(r"serving address=http://(\S+)\n", self.log))[1]
+        with closing(HTTPConnection(address, timeout=30)) as connection:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
 
     def reaches(self, events):
         self.until(lambda: any(record["events"] >= events for record in self.records))

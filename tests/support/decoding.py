@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+import numpy as np
+
 from connectors.delivery import Position
 from connectors.formats.messages import MessageDecoder
 from connectors.formats.parser import Collector
+from connectors.formats.spans import Spans
 from connectors.formats.stream import StreamDecoder
 from connectors.formats.unwrap import Unwrapper
 from connectors.options import ReadOptions, parse_columns
@@ -62,6 +65,7 @@ def decode(data, cuts=(), name="in", settle=False, **options):
 
 def decode_messages(messages, **options):
     out = Collector("t/0", options_of(**options), {"topic": "t", "partition": 0})
-    messages = [message.encode() if isinstance(message, str) else message for message in messages]
-    MessageDecoder(out).decode(messages, list(range(1, len(messages) + 1)))
+    messages = [message.encode() if isinstance(message, str) else message or b"" for message in messages]
+    bounds = np.cumsum([0, *map(len, messages)])
+    MessageDecoder(out).decode(Spans(b"".join(messages), bounds[:-1], bounds[1:], np.arange(1, len(bounds))))
     return Decoded().add(out.deliver(Position(None, 0), lambda _: None))

@@ -1,0 +1,150 @@
+"""The few requests that reading takes, sent through aiokafka's client. Each fails with a KafkaError."""
+
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import anyio
+from aiokafka import AIOKafkaClient
+from aiokafka.errors import KafkaError, NotLeaderForPartitionError, UnknownTopicOrPartitionError, for_code
+from aiokafka.protocol.commit import OffsetCommitRequest
+from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.offset import OffsetRequest
+
+from connectors import limits
+from connectors.access import KafkaAccess
+from connectors.addresses import KafkaAddress
+from connectors.kafka.client import client_options, is_transient, started
+from connectors.kafka.metadata import NO_ID, TopicsRequest, topics_in
+
+EARLIEST, LATEST = -2, -1
+FETCH_BYTES = 8 * limits.CHUNK_BYTES
+_ANSWER_SECONDS = 3
+_CONSUMER = _NO_LEADER = -1
+T = TypeVar("T")
+
+
+class Key(NamedTuple):
+    topic: str
+    partition: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}/{self.partition}"
+
+
+@dataclass(frozen=True)
+class Fetched:
+    key: Key
+    error: KafkaError | None
+    aborted: list[tuple[int, int]]
+    data: bytes
+
+
+class Cluster:
+    """It joins no consumer group: a group would give each process only part of the graph."""
+
+    def __init__(self, client: Any, topics: Iterable[str]) -> None:
+        self._client, self._topics = client, list(topics)
+        self._informant: int | None = None
+        self.leaders: dict[Key, int | None] = {}
+        self.identities: dict[str, str] = {}  # of the topics that exist
+
+    async def refresh(self) -> None:
+        answer, leaders, identities = await self._metadata(), {}, {}
+        for code, topic, topic_id, partitions in topics_in(answer):
+            if code == UnknownTopicOrPartitionError.errno:
+                continue
+            _check(code, topic)
+            # A broker with no topic ids can still show that it is another cluster.
+            cluster = f"cluster {getattr(answer, 'cluster_id', None)}"
+            identities[topic] = cluster if topic_id == NO_ID else f"topic {topic_id.hex()}"
+            for _, number, leader, *_ in partitions:
+                leaders[Key(topic, number)] = None if leader == _NO_LEADER else leader
+        self.leaders, self.identities = dict(sorted(leaders.items())), identities
+
+    async def persist(self, request: Callable[[], Awaitable[T]]) -> T:
+        """Tries until the leaders have settled. The caller sets the deadline."""
+        while True:
+            try:
+                await self.refresh()
+                return await request()
+            except KafkaError as error:
+                if not is_transient(error):
+                    raise
+            await anyio.sleep(0.05)
+
+    async def offsets(self, keys: Iterable[Key], time: int, committed: bool = True) -> dict[Key, int]:
+        """The first at or after a time, or -1 if there is none; or those of EARLIEST or LATEST."""
+        by_leader, found = defaultdict(list), {}
+        for key in keys:
+            by_leader[self.leaders.get(key)].append((key, time))
+        for leader, asked in by_leader.items():
+            if leader is None:
+                raise NotLeaderForPartitionError(f"{asked[0][0]} has no leader")
+            answer = await self._client.send(leader, OffsetRequest(_CONSUMER, committed, _by_topic(asked)))
+            for topic, partitions in answer.topics:
+                for number, code, _, offset in partitions:
+                    _check(code, Key(topic, number))
+                    found[Key(topic, number)] = offset
+        return found
+
+    async def fetch(self, leader: int, offsets: Mapping[Key, int], wait_ms: int) -> list[Fetched]:
+        asked = _by_topic((key, offset, limits.CHUNK_BYTES) for key, offset in offsets.items())
+        # On a connection of its own, so that its wait holds up no other request.
+        answer = await self._client.send(
+            leader, FetchRequest(wait_ms, 1, FETCH_BYTES, 1, asked), group="fetch"
+        )
+        _check(getattr(answer, "error_code", 0), "fetch")
+        aborted = 5 if answer.API_VERSION >= 5 else 4
+        return [
+            Fetched(
+                Key(topic, each[0]),
+                for_code(each[1])() if each[1] else None,
+                each[aborted] or [],
+                each[-1] or b"",
+            )
+            for topic, partitions in answer.topics
+            for each in partitions
+        ]
+
+    async def commit(self, group: str, offsets: Mapping[Key, int]) -> None:
+        coordinator = await self._client.coordinator_lookup(0, group)
+        asked = _by_topic((key, offset, "") for key, offset in offsets.items())
+        answer = await self._client.send(coordinator, OffsetCommitRequest(group, -1, "", -1, asked))
+        for _, partitions in answer.topics:
+            for _, code in partitions:
+                _check(code, group)
+
+    async def _metadata(self) -> Any:
+        request = TopicsRequest(self._topics)
+        nodes = [broker.nodeId for broker in self._client.cluster.brokers()]
+        for node in sorted(nodes, key=lambda node: node != self._informant):
+            with suppress(KafkaError), anyio.move_on_after(_ANSWER_SECONDS):
+                self._informant = None
+                answer = await self._client.send(node, request)
+                self._informant = node
+                return answer
+        # The brokers may have moved, and the client never goes back to its first addresses by itself.
+        await self._client.bootstrap()
+        return await self._client.send(self._client.get_random_node() or 0, request)
+
+
+@asynccontextmanager
+async def reach(address: KafkaAddress, access: KafkaAccess) -> AsyncIterator[Cluster]:
+    client = AIOKafkaClient(**client_options(address, access))
+    async with started(client.bootstrap, client.close, address):
+        yield Cluster(client, address.topics)
+
+
+def _by_topic(rows: Iterable[tuple[Any, ...]]) -> list[tuple[str, list[tuple[Any, ...]]]]:
+    grouped = defaultdict(list)
+    for key, *rest in rows:
+        grouped[key.topic].append((key.partition, *rest))
+    return list(grouped.items())
+
+
+def _check(code: int, subject: object) -> None:
+    if code:
+        raise for_code(code)(str(subject))
