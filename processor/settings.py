@@ -21,6 +21,7 @@ from processor.units import format_duration, parse_count, parse_duration, parse_
 DEFAULT_METRICS = ("vertices", "edges", "components")
 DEFAULT_MEMORY = "256MiB"
 _MAX_OPEN_WINDOWS = 1000
+_MAX_WORKERS = 1024
 _NEEDS = (
     ("lateness", "window"),
     ("kafka_key", "kafka_cert"),
@@ -162,6 +163,12 @@ class Settings:
         values.text, None, "FILE", "holds the token, needed off loopback; or set EDGEGAUGE_HTTP_TOKEN"
     )
 
+    engine: str | None = _choice(("local", "dask"), None, "where the reading runs (default: local)")
+    workers: int | None = _option(
+        values.positive(parse_count), None, "N", "of a Dask cluster started on loopback (default: one a core)"
+    )
+    scheduler: str | None = _option(values.text, None, "ADDRESS", "of an existing Dask cluster")
+
     out: tuple[str, ...] = _option(
         values.texts, ("-",), "DEST", "-, a file or kafka://HOST:PORT/TOPIC; repeatable"
     )
@@ -178,6 +185,8 @@ class Settings:
         for name, needed in _NEEDS:
             if getattr(self, name) and not getattr(self, needed):
                 raise UsageError(f"--{name} needs --{needed}".replace("_", "-"))
+        if (self.workers or 0) > _MAX_WORKERS:
+            raise UsageError(f"--workers is more than the limit of {_MAX_WORKERS}")
         if self.window and self.passes > 1:
             raise UsageError("--window takes one pass; leave out --passes")
         if self.window and self.window > parse_duration("36500d"):
@@ -188,6 +197,10 @@ class Settings:
     @property
     def open_windows(self) -> int:
         return 1 + -(-self.lateness // self.window) if self.window else 1
+
+    @property
+    def is_on_dask(self) -> bool:
+        return self.engine == "dask" if self.engine else bool(self.workers or self.scheduler)
 
     def promise(self) -> Promise:
         return Promise(self.stream, self.order, self.graph, self.vertices, self.max_degree, self.passes)

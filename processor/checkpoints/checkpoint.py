@@ -1,9 +1,9 @@
 """What a checkpoint of a run holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from processor.checkpoints.store import Store, checkpoint_name
+from processor.checkpoints.store import RECEIPT, Store, checkpoint_name
 from processor.errors import StateError
 
 
@@ -25,19 +25,27 @@ class Checkpoint:
     passes: dict[str, Any] | None = None
     later: list[dict[str, Any] | None] | None = None  # for each part, the state of its pass in progress
     solutions: list[list[int]] | None = None  # the length and checksum of each one's journal
+    ahead: dict[str, Any] | None = None  # how far a lost checkpoint had published, until the run passes that
 
     @property
     def token(self) -> str:
         return f"{self.run_id}-{self.commit}"
 
     def save(self, store: Store) -> None:
-        store.save(checkpoint_name(self.seq), {"kind": "run", **vars(self)})
+        store.save(checkpoint_name(self.seq), self._document())
+
+    def save_receipt(self, store: Store) -> None:
+        """A copy of all but the state, which tells what was published even if this one is damaged."""
+        store.save(RECEIPT, replace(self, states=[], later=None)._document())
+
+    def _document(self) -> dict[str, Any]:
+        return {"kind": "run"} | {name: value for name, value in vars(self).items() if value is not None}
 
     @classmethod
-    def load(cls, store: Store, seq: int) -> "Checkpoint":
-        document = store.load(checkpoint_name(seq))
+    def load(cls, store: Store, seq: int | None) -> "Checkpoint":
+        """With no `seq`, the receipt."""
+        name = RECEIPT if seq is None else checkpoint_name(seq)
+        document = store.load(name)
         if document.pop("kind") != "run":
-            raise StateError(
-                f"{store.describe(checkpoint_name(seq))} holds a Gauge, not a checkpoint of a run"
-            )
+            raise StateError(f"{store.describe(name)} holds a Gauge, not a checkpoint of a run")
         return cls(**document)

@@ -84,6 +84,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         _add_options(parser, "Kafka", ["start", "group", *_KAFKA])
         _add_options(parser, "sockets", ["socket_connections", "socket_idle", *_SOCKET_SECURITY])
         _add_options(parser, "watching", ["http", "http_token_file"])
+        _add_options(parser, "scaling out", ["engine", "workers", "scheduler"])
 
     inspect = command("inspect", "list and verify checkpoints; print their positions and estimates")
     inspect.add_argument("directory", metavar="STATE")

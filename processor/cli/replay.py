@@ -6,7 +6,8 @@ from argparse import Namespace
 import anyio
 
 from connectors.endpoints import can_be_read_again
-from processor.cli.run import measure
+from processor.cli.logs import configure_logs
+from processor.cli.run import Job
 from processor.cli.stored import load_kept
 from processor.errors import UsageError
 from processor.planner import Plan
@@ -26,4 +27,5 @@ def execute(arguments: Namespace) -> None:
             raise UsageError(
                 f"the run read {source}, which cannot be replayed; name the sources to run on with"
             )
-    anyio.run(measure, settings, Plan.restore(last.plan), None, last)
+    configure_logs(settings)
+    anyio.run(Job(settings, Plan.restore(last.plan), None, last).run)

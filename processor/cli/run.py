@@ -4,9 +4,10 @@ import os
 import signal
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
+from tempfile import TemporaryDirectory
 
 import anyio
 import structlog
@@ -25,8 +26,11 @@ from processor.cli.logs import configure_logs
 from processor.cli.outputs import open_outputs
 from processor.cli.serving import serving
 from processor.engine.monitor import Monitor
+from processor.engine.recovery import resume_point
+from processor.engine.remote import Remote
 from processor.engine.run import Run
-from processor.errors import StateError, UsageError
+from processor.engine.stop import Stop
+from processor.errors import UsageError, needing_extra
 from processor.planner import Plan, disagreement, make_plan
 from processor.settings import Settings, load
 
@@ -42,24 +46,24 @@ def execute(arguments: Namespace) -> None:
     plan = make_plan(
         settings.metric, settings.memory, settings.seed, settings.promise(), settings.open_windows
     )
-    store = open_store(settings.state) if settings.state else None
-    with store.owned() if store else nullcontext():
-        last = _newest(store) if store else None
+    configure_logs(settings)
+    with _owned_store(settings) as store:
+        last = resume_point(store) if store else None
         if last:
             _check_agreement(plan, settings, last)
-        anyio.run(measure, settings, Plan.restore(last.plan) if last else plan, store, last)
+        anyio.run(Job(settings, Plan.restore(last.plan) if last else plan, store, last).run)
 
 
-def _newest(store: Store) -> Checkpoint | None:
-    kept = list(store.kept())
-    try:
-        return Checkpoint.load(store, kept[-1]) if kept else None
-    except StateError as error:
-        if len(kept) == 1 or "damaged" not in str(error):
-            raise
-        raise StateError(
-            f"{error}\nMove it away to resume from seq {kept[-2]}; later records then repeat."
-        ) from error
+@contextmanager
+def _owned_store(settings: Settings) -> Iterator[Store | None]:
+    if settings.state:
+        with (store := open_store(settings.state)).owned():
+            yield store
+    elif settings.is_on_dask:  # a lost worker needs a checkpoint to go back to
+        with TemporaryDirectory(prefix="edgegauge-") as folder:
+            yield open_store(folder)
+    else:
+        yield None
 
 
 def _check_agreement(plan: Plan, settings: Settings, last: Checkpoint) -> None:
@@ -72,26 +76,10 @@ def _check_agreement(plan: Plan, settings: Settings, last: Checkpoint) -> None:
         )
 
 
-async def measure(settings: Settings, plan: Plan, store: Store | None, last: Checkpoint | None) -> None:
-    configure_logs(settings)
-    limit_allocator()
-    options = settings.read_options(plan.needs_weights, naming=bool(plan.solutions))
-    sources = make_sources(settings.sources, options, settings.follow, settings.until_end, settings.access())
-    again = None
-    if plan.multi_pass and settings.passes > 1:
-        check_replayable(settings, plan)
-        again = partial(
-            make_sources, settings.sources, options, follow=False, until_end=True, access=settings.access()
-        )
-    console = ConsoleSink(console_format(settings.out_format))
-    monitor = Monitor()
-    with open_outputs(settings, plan, console, store, last, monitor) as outputs:
-        async with serving(settings, monitor):
-            await _watch(Run(settings, plan, sources, outputs, last, again), settings, sources, console, last)
-
-
 def check_replayable(settings: Settings, plan: Plan) -> None:
     method = next(part.estimator.method for part in plan.parts if part.estimator.later_passes)
+    if settings.start == "latest":
+        raise UsageError(f"{method} reads the stream again, so give --start a time rather than latest")
     for source in settings.sources:
         if not can_be_read_again(source) or (settings.follow and not parse_address(source)):
             why = "a followed file may be rotated" if can_be_read_again(source) else "it is a socket or pipe"
@@ -101,35 +89,63 @@ def check_replayable(settings: Settings, plan: Plan) -> None:
             )
 
 
-async def _watch(
-    run: Run, settings: Settings, sources: Sequence[Source], console: ConsoleSink, last: Checkpoint | None
-) -> None:
-    ledger = run.committer.ledger
-    if last:
-        log.info("resuming", seq=last.seq, events=ledger.events)
-        if not all(source.replayable for source in sources):
-            log.warning(
-                "a socket or pipe cannot be replayed: a crash loses the events sent since the checkpoint",
-                checkpoint=last.saved_at,
-            )
-    async with anyio.create_task_group() as tasks:
-        await tasks.start(_stop_on_signal, run)
-        files = next((source for source in sources if isinstance(source, FileSource)), None)
-        if files and sys.stderr.isatty() and (console.form == "table" or not sys.stdout.isatty()):
-            tasks.start_soon(show_progress, files, ledger)
-        await run.run()
-        tasks.cancel_scope.cancel()
-    if ledger.rejected:
-        log.warning(
-            "bad records were skipped", rejected=ledger.rejected, kept_in=settings.rejects or "nowhere"
-        )
-    if "-" in settings.out and not console.has_printed and run.stop.requested_at is None:
-        print_records(run.committer.latest, console.form)  # nothing was new, but the user wants an answer
+class Job:
+    """The engine with all that surrounds it: signals, the web server, the terminal and the cluster."""
 
+    def __init__(self, settings: Settings, plan: Plan, store: Store | None, last: Checkpoint | None) -> None:
+        self._settings, self._plan, self._store, self._last = settings, plan, store, last
+        self._has_run = False
+        self._monitor, self._stop = Monitor(), Stop()
+        self._console = ConsoleSink(console_format(settings.out_format))
+        options = settings.read_options(plan.needs_weights, naming=bool(plan.solutions))
+        sources = partial(make_sources, settings.sources, options, access=settings.access())
+        self._new_sources = partial(sources, settings.follow, settings.until_end)
+        self._again = None
+        if plan.multi_pass and settings.passes > 1:
+            check_replayable(settings, plan)
+            self._again = partial(sources, follow=False, until_end=True)
 
-async def _stop_on_signal(run: Run, task_status: TaskStatus[None]) -> None:
-    with anyio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals:
-        task_status.started()
-        async for number in signals:
-            log.info("stopping", signal=number.name)
-            run.stop.request()
+    async def run(self) -> None:
+        settings, monitor = self._settings, self._monitor
+        limit_allocator()
+        async with serving(settings, monitor), anyio.create_task_group() as tasks:
+            await tasks.start(self._stop_on_signal)
+            if settings.is_on_dask:
+                with needing_extra("--engine dask", "dask"):
+                    from processor.cluster.supervisor import supervise
+                await supervise(settings, self._plan, self._new_sources, self._attempt, self._stop, monitor)
+            else:
+                await self._attempt(self._new_sources())
+            tasks.cancel_scope.cancel()
+        if rejected := monitor.ledger.rejected:
+            log.warning("bad records were skipped", rejected=rejected, kept_in=settings.rejects or "nowhere")
+        if "-" in settings.out and not self._console.has_printed and self._stop.requested_at is None:
+            print_records(monitor.latest, self._console.form)  # nothing was new, but the user wants an answer
+
+    async def _attempt(self, sources: Sequence[Source], remote: Remote | None = None) -> None:
+        settings, plan, store, console = self._settings, self._plan, self._store, self._console
+        if self._has_run and store:
+            self._last = await anyio.to_thread.run_sync(resume_point, store)
+        self._has_run, last = True, self._last
+        if last:
+            log.info("resuming", seq=last.seq, events=last.ledger["events"])
+            if not all(source.replayable for source in sources):
+                log.warning(
+                    "a socket or pipe cannot be replayed: a crash loses the events sent since the checkpoint",
+                    checkpoint=last.saved_at,
+                )
+        with open_outputs(settings, plan, console, store, last, self._monitor) as outputs:
+            run = Run(settings, plan, sources, outputs, last, self._again, self._stop, remote)
+            async with anyio.create_task_group() as tasks:
+                files = next((source for source in sources if isinstance(source, FileSource)), None)
+                if files and sys.stderr.isatty() and (console.form == "table" or not sys.stdout.isatty()):
+                    tasks.start_soon(show_progress, files, self._monitor.ledger)
+                await run.run()
+                tasks.cancel_scope.cancel()
+
+    async def _stop_on_signal(self, task_status: TaskStatus[None]) -> None:
+        with anyio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals:
+            task_status.started()
+            async for number in signals:
+                log.info("stopping", signal=number.name)
+                self._stop.request()

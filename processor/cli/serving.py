@@ -3,15 +3,13 @@
 from contextlib import AbstractAsyncContextManager, nullcontext
 
 from processor.engine.monitor import Monitor
-from processor.errors import UsageError
+from processor.errors import needing_extra
 from processor.settings import Settings
 
 
 def serving(settings: Settings, monitor: Monitor) -> AbstractAsyncContextManager[object]:
     if not settings.http:
         return nullcontext()
-    try:
+    with needing_extra("--http", "http"):
         from processor.web.server import serve
-    except ModuleNotFoundError:
-        raise UsageError("--http needs an extra; in edgegauge's folder, run: pip install '.[http]'") from None
     return serve(settings.http, settings, monitor)

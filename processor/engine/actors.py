@@ -4,7 +4,7 @@ The work runs in a worker thread, with the GIL released. A full mailbox slows th
 through it the sources; nothing is dropped. An actor that dies ends the process.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ import anyio
 from anyio.abc import TaskGroup
 
 from connectors.batch import Batch
+from processor.engine.remote import Remote, RemoteBatch
 from processor.engine.solution import Solution
 from processor.estimate import Estimate
 from processor.estimators.base import State
@@ -52,6 +53,9 @@ class _Holding:
         if window not in self._by_window:
             self._by_window[window] = self._plan.build(self._part)
         self._by_window[window].update(batch)
+
+    def merge(self, state: State) -> None:
+        self._by_window[0].merge(self._plan.build(self._part, state))
 
     def answer(self, barrier: Barrier) -> tuple[list[dict[int, Estimate]], list[State], State | None]:
         estimates = [
@@ -105,7 +109,9 @@ class Crew:
         states: Mapping[int, Sequence[State] | None],
         later: Sequence[State | None],
         solutions: Sequence[Solution],
+        remote: Remote | None,
     ) -> None:
+        self._remote = remote
         self._parts = {
             _Actor(): _Holding(
                 plan,
@@ -122,12 +128,21 @@ class Crew:
             tasks.start_soon(actor.serve)
 
     async def update(self, window: int, batch: Batch) -> None:
-        for actor, holding in self._parts.items():
-            await actor.mailbox.send((partial(holding.update, window, batch), False))
+        elsewhere: Collection[int] = ()
+        if self._remote and isinstance(batch, RemoteBatch):
+            batch.count()
+            elsewhere = self._remote.parts
+            await self._merge(self._remote)
+        for part, (actor, holding) in enumerate(self._parts.items()):
+            if part not in elsewhere:
+                await actor.mailbox.send((partial(holding.update, window, batch), False))
         for actor, solution in self._solutions.items():
             await actor.mailbox.send((partial(solution.update, batch), False))
 
     async def pass_barrier(self, barrier: Barrier) -> Snapshot:
+        if self._remote:
+            await self._remote.pass_barrier()
+            await self._merge(self._remote)
         estimates, states, later = zip(
             *await _ask(self._parts, lambda held: held.answer(barrier)), strict=True
         )
@@ -136,6 +151,11 @@ class Crew:
             [list(parts) for parts in zip(*states, strict=True)],
             list(later),
         )
+
+    async def _merge(self, remote: Remote) -> None:
+        for part, state in remote.arrived():
+            actor, holding = list(self._parts.items())[part]
+            await actor.mailbox.send((partial(holding.merge, state), False))
 
     async def sync_solutions(self) -> list[list[int]]:
         return await _ask(self._solutions, Solution.sync)

@@ -2,7 +2,7 @@
 
 1. A barrier passes through every mailbox; the actors answer with state and estimates.
 2. State, source positions and the unsent records go into one checkpoint, atomically.
-3. The records are published.
+3. A receipt for the records is stored, and they are published.
 4. Old checkpoints are pruned. On restart, what a sink lacks of the last checkpoint's records is sent.
 """
 
@@ -26,6 +26,8 @@ from processor.engine.ledger import Ledger
 from processor.engine.monitor import Monitor
 from processor.engine.passes import Passes
 from processor.engine.records import make_records, now
+from processor.engine.recovery import Ahead
+from processor.engine.remote import Remote
 from processor.engine.solution import Solution
 from processor.engine.stop import Stop
 from processor.engine.windows import Window, Windows
@@ -61,6 +63,7 @@ class Committer:
         last: Checkpoint | None,
         stop: Stop,
         live: bool,
+        remote: Remote | None,
     ) -> None:
         self._settings, self._plan, self._outputs, self._stop = settings, plan, outputs, stop
         self.ledger = Ledger.restore(last.ledger) if last else Ledger(digests={} if plan.multi_pass else None)
@@ -70,7 +73,7 @@ class Committer:
         states = last.states if last else [None] * len(self.windows.open)
         later = (last and last.later) or [None] * len(plan.parts)
         by_window = dict(zip(sorted(self.windows.open), states, strict=True))
-        self.crew = Crew(plan, by_window, later, list(outputs.solutions.values()))
+        self.crew = Crew(plan, by_window, later, list(outputs.solutions.values()), remote)
         # The estimators own these arrays now, and must be able to free them.
         states.clear()
         later.clear()
@@ -79,6 +82,7 @@ class Committer:
         self.run_id = self._resumed.run_id if self._resumed else token_hex(8)
         self._commit, self._seq = (last.commit, last.seq) if last else (0, 0)
         self.latest = last.latest if last else []
+        self._ahead = Ahead(self._resumed.ahead if self._resumed else None)
         self._rejects: list[dict[str, Any]] = []
         self._reject_bytes = 0
         self._committed = self._progress()
@@ -97,8 +101,9 @@ class Committer:
             self._settings.confidence, self.ledger.declared_vertices, final, self._settings.passes
         )
 
-    def hold(self, rejects: Sequence[Reject]) -> None:
+    def hold(self, name: str, rejects: Sequence[Reject]) -> None:
         if self._outputs.rejects:
+            rejects = self._ahead.unpublished(name, rejects)
             self._rejects += (reject.fields() for reject in rejects)
             self._reject_bytes += sum(len(reject.record) + 512 for reject in rejects)
 
@@ -107,7 +112,9 @@ class Committer:
         if not last or not store:
             return
         await self.crew.write_solutions()
-        settled = store.is_settled(last.seq, last.token)
+        settled = await anyio.to_thread.run_sync(store.is_settled, last.seq, last.token)
+        if not settled:
+            await self._save_receipt(last)
         with self._stop.patience(_PUBLISH_PATIENCE_SECONDS):
             for kind, sinks in self._outputs.sinks().items():
                 parcel = Parcel(f"{last.token}-{kind}", last.outbox[kind])
@@ -133,7 +140,9 @@ class Committer:
             self._monitor.state_bytes = size_of([snapshot.states, [each for each in snapshot.later if each]])
             records = []
             for window, estimates in zip(report, snapshot.estimates, strict=True):
-                records += self._emission(window, estimates, final)
+                if not self._ahead.has_published(window, final):
+                    records += self._emission(window, estimates, final)
+                window.reported = "final" if final else "interim"
             # Step 2
             checkpoint = self._checkpoint(snapshot, journals, records)
             if self._outputs.store:
@@ -144,6 +153,7 @@ class Committer:
                 listener(dict(self.ledger.positions))
             self._committed, self._rejects, self._reject_bytes = self._progress(), [], 0
         # Step 3
+        await self._save_receipt(checkpoint)
         await self.crew.write_solutions()
         with self._stop.patience(_PUBLISH_PATIENCE_SECONDS), self._monitor.busy("publishing"):
             for kind, sinks in self._outputs.sinks().items():
@@ -159,7 +169,6 @@ class Committer:
 
     def _emission(self, window: Window, estimates: list[Estimate], final: bool) -> list[dict[str, Any]]:
         self._seq += 1
-        window.reported = "final" if final else "interim"
         span = self.windows.span(window)
         self.latest = make_records(
             estimates, self._seq, final, self.ledger, span, window.events, self.windows.late
@@ -173,6 +182,7 @@ class Committer:
         self, snapshot: Snapshot, journals: list[list[int]], records: list[dict[str, Any]]
     ) -> Checkpoint:
         self._commit += 1
+        self._ahead.forget_if_passed(self.ledger, self.windows.stored())
         return Checkpoint(
             run_id=self.run_id,
             commit=self._commit,
@@ -193,7 +203,12 @@ class Committer:
             passes=self.passes.stored(),
             later=snapshot.later,
             solutions=journals,
+            ahead=self._ahead.stored(),
         )
+
+    async def _save_receipt(self, checkpoint: Checkpoint) -> None:
+        if self._outputs.store and any(checkpoint.outbox.values()):
+            await anyio.to_thread.run_sync(checkpoint.save_receipt, self._outputs.store)
 
     async def _settle(self, checkpoint: Checkpoint) -> None:
         if store := self._outputs.store:

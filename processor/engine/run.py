@@ -14,6 +14,7 @@ from connectors.protocols import Source
 from processor.checkpoints.checkpoint import Checkpoint
 from processor.engine.commit import Committer, Outputs
 from processor.engine.inbox import Inbox, Lane, SourceOutlet
+from processor.engine.remote import Remote
 from processor.engine.rereader import Rereader
 from processor.engine.stop import AbandonedError, Stop
 from processor.errors import UsageError, first_cause
@@ -36,12 +37,14 @@ class Run:
         outputs: Outputs,
         last: Checkpoint | None = None,
         sources_again: Callable[[], Sequence[Source]] | None = None,
+        stop: Stop | None = None,
+        remote: Remote | None = None,
     ) -> None:
         """`sources_again` makes sources for a later pass, which end where the stream now ends."""
         self._settings, self._sources, self._outputs = settings, sources, outputs
-        self.stop = Stop()
+        self.stop = stop or Stop()
         self._live = not all(source.ends for source in sources)
-        self.committer = Committer(settings, plan, outputs, last, self.stop, self._live)
+        self.committer = Committer(settings, plan, outputs, last, self.stop, self._live, remote)
         self._rereader = Rereader(self.committer, sources_again, self.stop) if sources_again else None
         self._ledger, self._windows = self.committer.ledger, self.committer.windows
         self._inbox = Inbox(self._ledger, in_step=bool(settings.window), idle_seconds=settings.idle / 1000)
@@ -85,7 +88,7 @@ class Run:
                     self._ledger,
                     self._sources,
                     on_error == "stop",
-                    self.committer.run_id if self._outputs.store else None,
+                    self.committer.run_id if self._settings.state else None,
                     self.committer.listeners,
                     self._outputs.monitor,
                 )
@@ -166,7 +169,7 @@ class Run:
         self._ledger.enter(delivery)
         if delivery.rejects or declared != self._ledger.declared_vertices:
             self._windows.outdate()
-            self._skip(delivery.rejects)
+            self._skip(delivery.name, delivery.rejects)
         for window, batch in self._windows.route(delivery.batch):
             with self._outputs.monitor.busy("estimating"):
                 await self.committer.crew.update(window, batch)
@@ -177,8 +180,8 @@ class Run:
         await anyio.lowlevel.checkpoint()
         return True
 
-    def _skip(self, rejects: Sequence[Reject]) -> None:
-        self.committer.hold(rejects)
+    def _skip(self, name: str, rejects: Sequence[Reject]) -> None:
+        self.committer.hold(name, rejects)
         second = int(anyio.current_time())
         logged = self._logged[1] if self._logged[0] == second else 0
         for reject in rejects[: max(_LOGGED_REJECTS_PER_SECOND - logged, 0)]:

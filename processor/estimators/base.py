@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import ceil, floor, sqrt
+from math import ceil, floor, inf, sqrt
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -255,8 +255,12 @@ class Estimator(ABC):
         return f"{self.method} cannot merge"
 
     def merge(self, other: Self) -> None:
-        """Takes in the stream that `other` saw. Called only when there is no obstacle."""
+        """Takes in the stream that `other` saw. There must be no obstacle, or it must have kept to its room."""
         raise NotImplementedError
+
+    def merge_room(self) -> float:
+        """How many more events it can take, and still be merged into any other of its setup."""
+        return 0 if self.merge_obstacle(self) else inf
 
     def state_bytes(self) -> int:
         return size_of(self.state())

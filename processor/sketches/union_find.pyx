@@ -1,5 +1,7 @@
 """Exact disjoint sets of 64-bit keys, growing up to a budget. A root holds its set's size."""
 
+from math import gcd
+
 import numpy as np
 
 from processor.sketches.forest import MAX_SLOTS, SLOT_BYTES, empty_table
@@ -88,20 +90,30 @@ cdef class UnionFind(Forest):
         return tally | dict(zip(values.tolist(), counts.tolist()))
 
     def members(self):
-        """Every key, and beside it the key that stands for its set."""
+        """Every key, and beside it the key that stands for its set: set by set, and that key last."""
         keys, leaders = np.empty(self.used, np.uint64), np.empty(self.used, np.uint64)
         cdef uint64_t[::1] key_view = keys, leader_view = leaders
-        cdef Py_ssize_t i, root, found = 0
+        cdef uint32_t[::1] next_row = np.empty(self.size, np.uint32)
+        cdef Py_ssize_t i, root = 0, row = 0, stride = int(self.size * 0.618)
+        while gcd(stride, self.size) > 1:
+            stride += 1
         with nogil:
+            # In slot order, the sets would pile up at one end of a table that they are put into.
             for i in range(self.size):
-                if self.slots[i].link:
+                root = root + stride - self.size * (root + stride >= self.size)
+                if self.slots[root].link & ROOT:
+                    next_row[root] = row
+                    row += self.slots[root].link - ROOT
+                    key_view[row - 1] = leader_view[row - 1] = unmix(self.slots[root].hash) ^ self.salt
+            for i in range(self.size):
+                if 0 < self.slots[i].link < ROOT:
                     # Reading must not shorten paths: that would change the state.
                     root = i
                     while not self.slots[root].link & ROOT:
                         root = self.slots[root].link - 1
-                    key_view[found] = unmix(self.slots[i].hash) ^ self.salt
-                    leader_view[found] = unmix(self.slots[root].hash) ^ self.salt
-                    found += 1
+                    key_view[next_row[root]] = unmix(self.slots[i].hash) ^ self.salt
+                    leader_view[next_row[root]] = unmix(self.slots[root].hash) ^ self.salt
+                    next_row[root] += 1
         return keys, leaders
 
     cdef Py_ssize_t link_from(self, const uint64_t* a, const uint64_t* b, Py_ssize_t start,

@@ -79,12 +79,17 @@ class Fragments(Estimator):
             return None
         return "fragments merges only while both sides are exact; give it more memory"
 
+    def merge_room(self) -> float:
+        return (
+            (_exact_vertices(self._setup) - self._table.used) // 2
+            if isinstance(self._table, UnionFind)
+            else 0
+        )
+
     def merge(self, other: Self) -> None:
         assert isinstance(other._table, UnionFind)
-        keys, leaders = other._table.members()
         # Set by set, so that each stays one fragment if the table fills on the way.
-        order = np.lexsort((keys == leaders, leaders))
-        self._link(keys[order], leaders[order])
+        self._link(*other._table.members())
 
     def _link(self, u: NDArray[np.uint64], v: NDArray[np.uint64]) -> None:
         if isinstance(self._table, UnionFind):

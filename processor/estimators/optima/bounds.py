@@ -95,6 +95,9 @@ class Bounds(WholeFirst[_Sketch]):
     def _exactly(self, graph: WholeGraph, query: Query) -> Answer:
         return solved_answer(graph, query, self._setup.budget_bytes)
 
+    def merge_room(self) -> float:
+        return super().merge_room() if self._setup.promise.stream == "dynamic" else 0
+
     def merge_obstacle(self, other: Self) -> str | None:
         overflowed = isinstance(self._held, _Sketch) or isinstance(other._held, _Sketch)
         if overflowed and self._setup.promise.stream != "dynamic":

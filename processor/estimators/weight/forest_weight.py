@@ -106,6 +106,9 @@ class _ForestWeight(Estimator):
         classes = [list(vars(each).values()) for each in held.classes]
         return {"classes": classes, "levels": [level.state() for level in held.levels]}
 
+    def merge_room(self) -> float:
+        return 0 if self.level is Fragments else super().merge_room()
+
     def merge_obstacle(self, other: Self) -> str | None:
         if isinstance(self._held, Ladder) and isinstance(other._held, Ladder):
             return self._held.levels[-1].merge_obstacle(other._held.levels[-1])

@@ -52,7 +52,6 @@ def test_inspect_lists_and_verifies(edgegauge, measured):
     newest = max(Path("s").glob("*.checkpoint"))
     newest.write_bytes(newest.read_bytes()[:-100])
     assert f"{newest} is damaged" in edgegauge("inspect", "s").error(1)
-    assert f"{newest} is damaged" in edgegauge("run", "in", "--state", "s", "--memory", "32KiB").error(1)
     assert "no checkpoint" in edgegauge("inspect", ".").error()
 
 

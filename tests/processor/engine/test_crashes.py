@@ -94,3 +94,43 @@ def test_a_bad_record_stops_the_run_and_can_be_corrected_in_place(edgegauge):
 def test_one_owner_at_a_time(daemon, edgegauge):
     daemon("run", "unix://a.sock", "--state", "s").address()
     assert "another edgegauge" in edgegauge("run", "unix://b.sock", "--state", "s").error(1)
+
+
+def test_a_full_disk_keeps_the_last_good_checkpoint(edgegauge):
+    Path("in").write_text("1 2\n")
+    run = ["run", "in", "--state", "s", "--out", "out", "--keep", "1"]
+    assert edgegauge(*run).status == 0
+    Path("in").write_text("1 2\n2 3\n")
+    Path("s/partial").symlink_to("/dev/full")
+    assert "No space left on device; earlier ones are intact" in edgegauge(*run).error(1)
+    assert [report["events"] for report in edgegauge("inspect", "s").records] == [1]
+    assert edgegauge(*run).status == 0
+    assert [(record["seq"], record["events"]) for record in written("out")[::3]] == [(1, 1), (2, 2)]
+
+
+@pytest.mark.parametrize("damaged", [1, 2])
+@pytest.mark.parametrize("has_receipt", [True, False])
+def test_damaged_checkpoints_are_named_and_no_seq_comes_twice(edgegauge, damaged, has_receipt):
+    lines = [f"{n} {n + 1}\n" for n in range(55)]
+    run = ["run", "in", "--every", "10", "--state", "s", "--out", "out", "-m", "edges"]
+    Path("in").write_text("".join(lines[:35]))
+    assert edgegauge(*run).status == 0
+    newest = sorted(Path("s").glob("*.checkpoint"))[-damaged:]
+    for path in newest:
+        path.write_bytes(path.read_bytes()[:-1])
+    if not has_receipt:
+        Path("s/receipt").unlink()
+    Path("in").write_text("".join(lines))
+    outcome = edgegauge(*run)
+    assert all(f"{path} is damaged" in outcome.err for path in newest)
+    again = [30] * (damaged == 2 and not has_receipt)
+    expected = [10, 20, 30, 35, *again, 40, 50, 55]
+    assert [(record["seq"], record["value"]) for record in written("out")] == list(enumerate(expected, 1))
+
+
+def test_with_no_intact_checkpoint_the_run_does_not_start_over(edgegauge):
+    Path("in").write_text("1 2\n")
+    assert edgegauge("run", "in", "--state", "s").status == 0
+    (only,) = Path("s").glob("*.checkpoint")
+    only.write_bytes(b"")
+    assert f"{only} is damaged" in edgegauge("run", "in", "--state", "s").error(1)

@@ -1,0 +1,141 @@
+"""The coordinator's end of one reader: it carries out the reader's messages on the real outlet."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import anyio
+import structlog
+from anyio.abc import TaskGroup
+
+from connectors.delivery import Delivery, Position
+from connectors.protocols import Lane, Outlet
+from processor.cluster.reader import Message
+from processor.engine.remote import RemoteBatch
+from processor.estimators.base import State
+
+_ANSWER_SECONDS = 60
+log = structlog.get_logger()
+
+
+class WorkerLostError(Exception):
+    pass
+
+
+async def answer_of(call: Callable[[], Awaitable[Any]], seconds: float | None = _ANSWER_SECONDS) -> Any:
+    try:
+        with anyio.fail_after(seconds):
+            return await call()
+    except (OSError, RuntimeError) as error:
+        raise WorkerLostError(str(error) or "it does not answer") from error
+
+
+class Link:
+    def __init__(self, actor: Any, outlet: Outlet, is_alone: bool, arrived: list[tuple[int, State]]) -> None:
+        """Only a reader that `is_alone` with its source keeps that source's order."""
+        self._actor, self._outlet, self._is_alone, self._arrived = actor, outlet, is_alone, arrived
+        self._lanes: dict[int, tuple[Lane, anyio.Lock]] = {}
+        self._orders: list[Message] = []
+        self._has_orders, self._passed, self._failed = anyio.Event(), anyio.Event(), anyio.Event()
+        self._settled = anyio.Event()  # connected, or failed
+        self._failure: Exception | None = None
+
+    async def open(self, tasks: TaskGroup) -> None:
+        self._tasks = tasks
+        await answer_of(lambda: self._actor.start())
+        tasks.start_soon(self._listen)
+        tasks.start_soon(self._send_orders)
+        self._outlet.on_checkpoint(self._tell_positions)
+        await self._settled.wait()
+        if self._failure:
+            raise self._failure
+
+    async def watch(self) -> None:
+        """Raises what the source raises."""
+        await self._failed.wait()
+        assert self._failure
+        raise self._failure
+
+    def begin_barrier(self) -> anyio.Event:
+        self._passed = anyio.Event()
+        self._order("barrier")
+        return self._passed
+
+    async def finish(self) -> None:
+        await answer_of(lambda: self._actor.obey([each for each in self._orders if each[0] == "checkpoint"]))
+        await answer_of(lambda: self._actor.finish())
+
+    def _tell_positions(self, positions: Mapping[str, Position]) -> None:
+        self._order("checkpoint", positions)
+
+    def _order(self, *order: Any) -> None:
+        self._orders.append(order)
+        self._has_orders.set()
+
+    async def _send_orders(self) -> None:
+        while True:
+            await self._has_orders.wait()
+            orders, self._orders, self._has_orders = self._orders, [], anyio.Event()
+            # An estimator may take long; the polls show meanwhile that the worker lives.
+            await answer_of(lambda orders=orders: self._actor.obey(orders), seconds=None)  # type: ignore[misc]
+
+    async def _listen(self) -> None:
+        while True:
+            for name, *arguments in await answer_of(lambda: self._actor.poll()):
+                getattr(self, f"_on_{name}")(*arguments)
+
+    def _in_turn(self, number: int, action: Callable[[Lane], Awaitable[None] | None]) -> None:
+        """A lane's messages keep their order, and a full lane holds up no other."""
+        lane, turn = self._lanes[number]
+
+        async def act() -> None:
+            async with turn:
+                if waiting := action(lane):
+                    await waiting
+
+        self._tasks.start_soon(act)
+
+    def _on_connected(self) -> None:
+        self._settled.set()
+
+    def _on_failed(self, error: Exception) -> None:
+        self._failure = error
+        self._failed.set()
+        self._settled.set()
+
+    def _on_lane(self, number: int, ordered: bool) -> None:
+        self._lanes[number] = self._outlet.lane(ordered and self._is_alone), anyio.Lock(fast_acquire=True)
+
+    def _on_put(self, number: int, ticket: int, delivery: Delivery, events: int | None) -> None:
+        if events is not None:
+            batch = RemoteBatch(
+                **vars(delivery.batch), events=events, count=partial(self._order, "count", ticket)
+            )
+            delivery = replace(delivery, batch=batch)
+
+        async def put(lane: Lane) -> None:
+            await lane.put(delivery)
+            if events is None:
+                self._order("forget", ticket)
+
+        self._in_turn(number, put)
+
+    def _on_caught_up(self, number: int, at_once: bool) -> None:
+        if not self._lanes[number][1].locked():
+            self._in_turn(number, lambda lane: lane.caught_up(at_once))
+
+    def _on_close(self, number: int, forget: str | None) -> None:
+        self._in_turn(number, lambda lane: lane.close(forget))
+
+    def _on_outlet(self, name: str, *arguments: Any) -> None:
+        getattr(self._outlet, name)(*arguments)
+
+    def _on_state(self, part: int, state: State) -> None:
+        self._arrived.append((part, state))
+
+    def _on_passed(self) -> None:
+        self._passed.set()
+
+    def _on_log(self, level: str, entry: dict[str, Any]) -> None:
+        getattr(log, level)(**entry)

@@ -1,0 +1,197 @@
+"""A Dask actor that reads one share of a source, and keeps the mergeable estimators beside it.
+
+To its source it is the outlet. Whatever the source does there goes to the coordinator as a message,
+`(name, *arguments)`, which `Link` carries out. Orders come back in the same form.
+
+A batch that stays here is counted only when the coordinator says so. So the state that is handed over
+at a barrier holds exactly the events in the coordinator's ledger.
+"""
+
+import asyncio
+from collections.abc import Callable, Mapping, MutableMapping
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+import anyio
+import numpy as np
+import structlog
+
+from connectors.batch import Batch
+from connectors.delivery import Delivery, Position
+from connectors.protocols import Source
+from processor.cluster.shards import Shards
+from processor.errors import first_cause
+from processor.planner import Plan
+
+Message = tuple[Any, ...]
+
+_DELIVERIES_IN_FLIGHT = 6
+_POLL_SECONDS = 1
+_ORPHAN_SECONDS = 120
+_NOTHING = Batch(np.empty(0, np.uint64), np.empty(0, np.uint64))
+_current: ContextVar["Reader"] = ContextVar("reader")
+
+
+@dataclass(frozen=True)
+class Assignment:
+    source: Source
+    positions: Mapping[str, Position]
+    run_id: str | None
+    plan: dict[str, Any]
+    sharded: tuple[int, ...]  # the parts of the plan that run here
+    sends_events: bool  # whether the coordinator needs them too
+    stops_on_error: bool
+    in_step: bool
+
+
+class _Lane:
+    def __init__(self, reader: "Reader", number: int) -> None:
+        self._reader, self.number = reader, number
+        self.in_flight = 0
+
+    @property
+    def has_room(self) -> bool:
+        return self._reader.has_room_for(self)
+
+    async def put(self, delivery: Delivery) -> None:
+        await self._reader.deliver(self, delivery)
+
+    def caught_up(self, at_once: bool = False) -> None:
+        self._reader.say("caught_up", self.number, at_once)
+
+    def close(self, forget: str | None = None) -> None:
+        self._reader.say("close", self.number, forget)
+
+
+class Reader:
+    """The coordinator calls `start`, then `poll` and `obey` side by side, and `finish`."""
+
+    def __init__(self, assignment: Assignment) -> None:
+        self._assignment, self.run_id = assignment, assignment.run_id
+        self._shards = Shards(Plan.restore(assignment.plan), assignment.sharded)
+        self._outbox: list[Message] = []
+        self._lanes, self._tickets = count(), count()
+        self._in_flight: dict[int, tuple[_Lane, Batch]] = {}
+        self._listeners: list[Callable[[Mapping[str, Position]], None]] = []
+
+    async def start(self) -> None:
+        self._news, self._room, self._finishing = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._thread, self._patience = anyio.CapacityLimiter(1), anyio.CancelScope()
+        structlog.configure(processors=[_forward_log])
+        self._life = asyncio.create_task(self._live())
+
+    async def poll(self) -> list[Message]:
+        # A coordinator that was killed cannot say so.
+        self._patience.deadline = anyio.current_time() + _ORPHAN_SECONDS
+        with anyio.move_on_after(_POLL_SECONDS):
+            await self._news.wait()
+        self._news.clear()
+        messages, self._outbox = self._outbox, []
+        return messages
+
+    async def obey(self, orders: list[Message]) -> None:
+        for name, *arguments in orders:
+            await getattr(self, f"_on_{name}")(*arguments)
+
+    async def finish(self) -> None:
+        self._finishing.set()
+        await self._life
+
+    def say(self, *message: Any) -> None:
+        self._outbox.append(message)
+        self._news.set()
+
+    def has_room_for(self, lane: _Lane) -> bool:
+        return len(self._in_flight) < _DELIVERIES_IN_FLIGHT or (
+            self._assignment.in_step and not lane.in_flight
+        )
+
+    async def deliver(self, lane: _Lane, delivery: Delivery) -> None:
+        while not lane.has_room:
+            self._room.clear()
+            await self._room.wait()
+        ticket, task, events = next(self._tickets), self._assignment, len(delivery.batch)
+        # To stop at a bad record, the coordinator must cut the delivery, so it needs all of it.
+        stays = bool(task.sharded and events) and not (task.stops_on_error and delivery.rejects)
+        self._in_flight[ticket] = lane, delivery.batch if stays else _NOTHING
+        lane.in_flight += 1
+        if stays:
+            batch = delivery.batch if task.sends_events else _NOTHING
+            delivery = replace(
+                delivery, batch=batch, places=delivery.places[:0].copy(), cursor_before=_never_cut
+            )
+        self.say("put", lane.number, ticket, delivery, events if stays else None)
+
+    async def _live(self) -> None:
+        _current.set(self)
+        try:
+            with self._patience:
+                async with self._assignment.source.connect(self), anyio.create_task_group() as tasks:
+                    self.say("connected")
+                    tasks.start_soon(self._assignment.source.read)
+                    await self._finishing.wait()
+                    tasks.cancel_scope.cancel()
+        except Exception as error:
+            self.say("failed", first_cause(error))
+
+    async def _on_count(self, ticket: int) -> None:
+        batch = self._in_flight[ticket][1]
+        for part, state in await anyio.to_thread.run_sync(self._shards.update, batch, limiter=self._thread):
+            self.say("state", part, state)
+        await self._on_forget(ticket)
+
+    async def _on_forget(self, ticket: int) -> None:
+        self._in_flight.pop(ticket)[0].in_flight -= 1
+        self._room.set()
+
+    async def _on_barrier(self) -> None:
+        for part, state in self._shards.hand_over():
+            self.say("state", part, state)
+        self.say("passed")
+
+    async def _on_checkpoint(self, positions: Mapping[str, Position]) -> None:
+        for listener in self._listeners:
+            listener(positions)
+
+    # The outlet.
+
+    def lane(self, ordered: bool = False) -> _Lane:
+        lane = _Lane(self, next(self._lanes))
+        self.say("lane", lane.number, ordered)
+        return lane
+
+    def position(self, name: str) -> Position | None:
+        return self._assignment.positions.get(name)
+
+    def positions(self) -> Mapping[str, Position]:
+        return self._assignment.positions
+
+    def unclaimed(self) -> dict[str, Position]:
+        return {}
+
+    def on_checkpoint(self, listener: Callable[[Mapping[str, Position]], None]) -> None:
+        self._listeners.append(listener)
+
+    def begin_at(self, name: str, position: Position) -> None:
+        self.say("outlet", "begin_at", name, position)
+
+    def move(self, name: str, new_name: str | None) -> None:
+        self.say("outlet", "move", name, new_name)
+
+    def request_checkpoint(self) -> None:
+        self.say("outlet", "request_checkpoint")
+
+    def observe(self, source: str, ends: Mapping[str, int], outage: str | None = None) -> None:
+        self.say("outlet", "observe", source, ends, outage)
+
+
+def _never_cut(place: int) -> None:
+    raise AssertionError("a delivery that stays with its reader is taken whole")
+
+
+def _forward_log(_: object, level: str, entry: MutableMapping[str, Any]) -> Any:
+    if reader := _current.get(None):
+        reader.say("log", level, dict(entry))
+    raise structlog.DropEvent

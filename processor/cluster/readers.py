@@ -1,0 +1,109 @@
+"""The readers of one run, as the engine sees them: sources, and states to merge at each barrier."""
+
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
+from itertools import cycle
+from typing import Any
+
+import anyio
+from anyio.abc import TaskGroup
+
+from connectors.protocols import Divisible, Outlet, Source
+from processor.cluster.link import Link, WorkerLostError, answer_of
+from processor.cluster.reader import Assignment, Reader
+from processor.cluster.shards import mergeable_parts
+from processor.estimators.base import State
+from processor.planner import Plan
+from processor.settings import Settings
+
+_FINISH_SECONDS = 2.5
+
+
+class Readers:
+    def __init__(
+        self, client: Any, workers: Sequence[str], settings: Settings, plan: Plan, tasks: TaskGroup
+    ) -> None:
+        self._client, self._settings, self._plan, self._tasks = client, settings, plan, tasks
+        self._workers, self._next_worker = workers, cycle(workers)
+        self._links: list[Link] = []
+        self._arrived: list[tuple[int, State]] = []
+        mergeable = mergeable_parts(plan)
+        self._is_order_free = len(mergeable) == len(plan.parts) and not plan.solutions
+        # These cut the stream at single events or read it twice, so all of it must come to one place.
+        is_central = settings.every.events or settings.window or plan.multi_pass
+        self.parts = () if is_central else mergeable
+
+    def spread(self, source: Source) -> Source:
+        """A socket, a pipe or a followed file stays with the coordinator."""
+        return _Spread(source, self) if isinstance(source, Divisible) else source
+
+    def arrived(self) -> list[tuple[int, State]]:
+        arrived, self._arrived[:] = self._arrived[:], []
+        return arrived
+
+    async def pass_barrier(self) -> None:
+        for passed in [link.begin_barrier() for link in self._links] if self.parts else ():
+            await passed.wait()
+
+    async def open(self, source: Divisible, outlet: Outlet) -> list[Link]:
+        shares = await source.split(outlet, len(self._workers), self._is_order_free)
+        positions, links = outlet.positions(), []
+
+        async def place(share: Source) -> None:
+            assignment = Assignment(
+                share,
+                positions,
+                outlet.run_id,
+                self._plan.stored(),
+                self.parts,
+                sends_events=not self._is_order_free,
+                stops_on_error=(self._settings.on_error or source.on_error) == "stop",
+                in_step=bool(self._settings.window),
+            )
+            future = self._client.submit(
+                Reader,
+                assignment,
+                actor=True,
+                pure=False,
+                workers=[next(self._next_worker)],
+                allow_other_workers=True,
+            )
+            links.append(
+                link := Link(await answer_of(lambda: future), outlet, len(shares) == 1, self._arrived)
+            )
+            self._links.append(link)
+            await link.open(self._tasks)
+
+        async with anyio.create_task_group() as placing:
+            for share in shares:
+                placing.start_soon(place, share)
+        return links
+
+    async def finish(self) -> None:
+        async def finish(link: Link) -> None:
+            with suppress(WorkerLostError):
+                await link.finish()
+
+        with anyio.move_on_after(_FINISH_SECONDS, shield=True):
+            async with anyio.create_task_group() as finishing:
+                for link in self._links:
+                    finishing.start_soon(finish, link)
+
+
+class _Spread:
+    def __init__(self, source: Divisible, readers: Readers) -> None:
+        self._source, self._readers = source, readers
+        self.replayable, self.ends, self.on_error = source.replayable, source.ends, source.on_error
+
+    def claims(self, name: str) -> bool:
+        return self._source.claims(name)
+
+    @asynccontextmanager
+    async def connect(self, outlet: Outlet) -> AsyncIterator[None]:
+        self._links = await self._readers.open(self._source, outlet)
+        yield
+
+    async def read(self) -> None:
+        async with anyio.create_task_group() as tasks:
+            for link in self._links:
+                tasks.start_soon(link.watch)

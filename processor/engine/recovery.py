@@ -1,0 +1,104 @@
+"""Choosing the checkpoint to resume from, and repeating no record when that is not the newest."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import structlog
+
+from connectors.delivery import Reject
+from processor.checkpoints.checkpoint import Checkpoint
+from processor.checkpoints.store import Store
+from processor.engine.ledger import Ledger
+from processor.engine.windows import Window
+from processor.errors import DamageError, StateError
+
+log = structlog.get_logger()
+
+
+def resume_point(store: Store) -> Checkpoint | None:
+    kept, damage = list(store.kept()), None
+    for seq in reversed(kept):
+        try:
+            checkpoint = Checkpoint.load(store, seq)
+        except DamageError as error:
+            damage = damage or error
+            if seq != kept[0]:
+                log.error(f"{error}; trying the checkpoint before it")
+            continue
+        return _carried_forward(checkpoint, store, kept[-1]) if damage else checkpoint
+    if damage:
+        raise StateError(
+            f"{damage}, and no earlier one is intact; restore one, or start again with a new --state"
+        )
+    return None
+
+
+def _carried_forward(intact: Checkpoint, store: Store, newest: int) -> Checkpoint:
+    """The older state, with the outputs where the lost commits left them."""
+    receipt = None
+    with suppress(StateError):
+        receipt = Checkpoint.load(store, None)
+    if not receipt or receipt.run_id != intact.run_id:
+        log.warning("no receipt tells what was published, so a window or a rejected record may come twice")
+        # Far past any commit that was lost, so that no token is used again.
+        return replace(
+            intact, seq=newest, commit=intact.commit + 2**32, outbox={"estimates": [], "rejects": []}
+        )
+    if receipt.commit <= intact.commit:
+        return intact
+    positions = Ledger.restore(receipt.ledger).positions
+    places = {name: position.place for name, position in positions.items() if position.cursor is not None}
+    ahead = Ahead({"windows": receipt.windows, "places": places, "replayable": len(places) == len(positions)})
+    ahead.include(receipt.ahead)
+    outputs = {name: getattr(receipt, name) for name in ("commit", "seq", "latest", "outbox", "marks")}
+    return replace(intact, **outputs, ahead=ahead.stored())
+
+
+class Ahead:
+    """What was published from commits that are lost. The run reads those events again, in silence."""
+
+    def __init__(self, stored: dict[str, Any] | None) -> None:
+        self._stored = stored
+
+    def stored(self) -> dict[str, Any] | None:
+        return self._stored
+
+    def include(self, earlier: dict[str, Any] | None) -> None:
+        """The lost commits may have been catching up themselves."""
+        if earlier and self._stored:
+            places = self._stored["places"]
+            places |= {name: max(place, places.get(name, 0)) for name, place in earlier["places"].items()}
+            self._stored["windows"] = max(self._stored["windows"], earlier["windows"], key=_reach)
+
+    def has_published(self, window: Window, final: bool) -> bool:
+        if not self._stored:
+            return False
+        windows = self._stored["windows"]
+        if windows["floor"] is not None and window.index < windows["floor"]:
+            return True
+        then = next((Window(**each) for each in windows["open"] if each["index"] == window.index), None)
+        if not then or window.events > then.events:
+            return False
+        if window.events == then.events:
+            return then.reported == "final" or (bool(then.reported) and not final)
+        # What a socket sent is not coming again, so there is nothing to wait for.
+        return self._stored["replayable"] and not final
+
+    def unpublished(self, name: str, rejects: Sequence[Reject]) -> list[Reject]:
+        place = self._stored["places"].get(name, -1) if self._stored else -1
+        return [reject for reject in rejects if reject.place > place]
+
+    def forget_if_passed(self, ledger: Ledger, windows: dict[str, Any]) -> None:
+        if not self._stored:
+            return
+        places = ledger.places()
+        left = {name: place for name, place in self._stored["places"].items() if places.get(name, 0) < place}
+        is_past = not left and _reach(windows) > _reach(self._stored["windows"])
+        self._stored = None if is_past else self._stored | {"places": left}
+
+
+def _reach(windows: dict[str, Any]) -> tuple[float, int]:
+    floor = windows["floor"]
+    return float("-inf") if floor is None else floor, sum(window["events"] for window in windows["open"])

@@ -1,0 +1,178 @@
+"""--engine dask, with real worker processes, against the local engine."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from connectors.batch import Batch
+from processor.cluster.shards import Shards, mergeable_parts
+from processor.planner import Occasion, make_plan
+from processor.promise import Promise
+from tests.support import graphs
+from tests.support.broker import free_port
+from tests.support.command import counts, last_values, records_in, timeless, wait_for
+from tests.support.events import Events
+from tests.support.methods import METHODS
+from tests.support.topics import events, expected_counts
+
+on_one_cluster = pytest.mark.xdist_group("cluster")
+EDGES = graphs.shuffled(graphs.clusters(60_000))
+
+
+def write_parts(edges, count=3):
+    for number, part in enumerate(np.array_split(edges, count)):
+        graphs.write_text(Path(f"part-{number}"), part)
+
+
+def kill_a_worker(running):
+    os.kill(json.loads(re.findall(r"pids=(.*)", running.log)[-1])[0], signal.SIGKILL)
+    running.until(lambda: "a worker was lost" in running.log)
+
+
+@pytest.fixture(scope="module")
+def on_dask(tmp_path_factory):
+    """The options for a cluster that exists, and works in another directory."""
+    folder, port = tmp_path_factory.mktemp("dask"), free_port()
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", f"tcp://127.0.0.1:{port}", "--no-nanny", "--nthreads", "1"]
+    commands = (["scheduler", "--port", str(port)], worker, worker)
+    dask = Path(sys.executable).with_name("dask")
+    with (folder / "log").open("w") as log:
+        started = [subprocess.Popen([dask, *each, *common], cwd=folder, stderr=log) for each in commands]
+    try:
+        wait_for(lambda: (folder / "log").read_text().count("Registered to") == 2)
+        yield ["--engine", "dask", "--scheduler", f"tcp://127.0.0.1:{port}"]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+@on_one_cluster
+@pytest.mark.parametrize(
+    "metrics", ["vertices,edges,components,component-sizes,degrees", "components,maximal-matching,mst-weight"]
+)
+def test_files_give_the_local_answers(edgegauge, on_dask, metrics):
+    write_parts(EDGES)
+    run = ["run", "part-*", "-m", metrics]
+    found, expected = edgegauge(*run, *on_dask, "--every", "5ms").records, edgegauge(*run).records
+    assert last_values(found) == last_values(expected)
+    assert (found[-1]["events"], found[-1]["positions"]) == (len(EDGES), expected[-1]["positions"])
+
+
+@on_one_cluster
+def test_counted_emissions_and_passes_give_the_same_records(edgegauge, on_dask):
+    write_parts(EDGES[:20_000])
+    for options in (
+        ["--memory", "64KiB"],
+        ["-m", "components:multipass", "--passes", "3", "--memory", "64KiB"],
+    ):
+        run = ["run", "part-*", "--every", "7000", *options]
+        assert timeless(edgegauge(*run, *on_dask).records) == timeless(edgegauge(*run).records)
+
+
+@on_one_cluster
+def test_windows_wait_for_every_reader(edgegauge, on_dask):
+    for number, part in enumerate(np.array_split(EDGES, 3)):
+        graphs.write_text(Path(f"part-{number}"), np.column_stack([part, np.arange(len(part))]), "%d %d %d\n")
+    run = ["run", "part-*", "--columns", "time=3", "--window", "1h"]
+
+    def finals(*options):
+        records = edgegauge(*run, *options).records
+        return [(each["window"], each["value"], each["detail"]) for each in records if each["final"]]
+
+    assert finals(*on_dask) == finals() != []
+
+
+@on_one_cluster
+def test_a_run_moves_between_engines_and_stops_at_a_bad_record(edgegauge, on_dask):
+    write_parts(EDGES, 6)
+    run, whole = ["run", "part-*", "--state", "s"], Path("part-3").read_text()
+    assert edgegauge("run", "part-0", "--state", "s").status == 0
+    Path("part-3").write_text(whole + "oops\n")
+    assert f"part-3, line {whole.count(chr(10)) + 1}: 'oops'" in edgegauge(*run, *on_dask).error()
+    Path("part-3").write_text(whole)
+    Path("part-0").rename("part-9")
+    Path("part-5").rename("later")
+    assert edgegauge(*run, *on_dask, "--workers", "1").status == 0
+    outcome = edgegauge(*run, "later")
+    assert (outcome.counts, outcome.records[0]["events"]) == (expected_counts(EDGES), len(EDGES))
+
+
+def test_a_worker_is_killed_while_it_reads_files(daemon):
+    edges = graphs.clusters(1_500_000)
+    write_parts(edges, 4)
+    running = daemon("run", "part-*", "--engine", "dask", "--workers", "2", "--every", "1ms", "--out", "out")
+    running.until(lambda: Path("out").exists() and Path("out").stat().st_size)
+    kill_a_worker(running)
+    assert running.wait().status == 0
+    records = records_in(Path("out").read_bytes())
+    assert (counts(records), records[-1]["events"]) == (expected_counts(edges), len(edges))
+    assert [record["seq"] for record in records] == [at // 3 + 1 for at in range(len(records))]
+    assert "Traceback" not in running.log
+
+
+def test_a_worker_is_killed_while_it_reads_a_topic(broker, daemon, edgegauge):
+    topic, out, sent = broker.new_topic(3), broker.new_topic(), 0
+    run = ["run", broker.url(topic), "--state", "s", "--out", broker.url(out), "--out", "-", "--group", topic]
+    running = daemon(*run, "--engine", "dask", "--workers", "2", "--every", "50ms")
+    for number, share in enumerate(np.array_split(EDGES[:9000], 3)):
+        for partition, some in enumerate(np.array_split(share, 3)):
+            broker.produce(topic, events(*some.tolist()), partition)
+        if number == 1:
+            kill_a_worker(running)
+        running.reaches(sent := sent + len(share))
+    assert running.stop().status == 0
+    offsets = broker.admin(lambda client: client.list_consumer_group_offsets(topic))
+    assert [each.offset for each in offsets.values()] == [3000] * 3
+    assert edgegauge(*run, "--until-end").status == 0
+    records = broker.records(out)
+    assert (counts(records), records[-1]["events"]) == (expected_counts(EDGES[:9000]), 9000)
+    assert [record["seq"] for record in records] == [at // 3 + 1 for at in range(len(records))]
+
+
+def test_a_scheduler_that_cannot_be_used(edgegauge):
+    Path("in").write_text("1 2\n")
+    assert "--scheduler" in edgegauge("run", "in", "--scheduler", "bad://127.0.0.1:1").error()
+
+
+@pytest.mark.parametrize(
+    "method", {(each.estimator, each.stream): each for each in METHODS}.values(), ids=str
+)
+def test_a_method_with_room_merges_however_the_events_were_dealt(method):
+    for memory, vertices in (("16MiB", 300), ("16KiB", 6000)):
+        stream, gauge = method.events(vertices), method.gauge(memory)
+        (base,), plan = gauge._estimators, gauge._plan
+        for reader in range(3 if base.merge_room() else 0):
+            shards, keys = Shards(plan, [0]), stream[np.arange(reader, len(stream), 3)].as_keys()
+            for _, state in shards.update(Batch(keys.u, keys.v, keys.weight, keys.sign)) + shards.hand_over():
+                shard = plan.build(plan.parts[0], state)
+                assert not shard.merge_obstacle(shard)
+                base.merge(shard)
+            if reader == 2 and (expected := stream.into(method.gauge(memory)).estimates()[0]).exact:
+                assert gauge.estimates()[0].value == expected.value
+
+
+def test_shards_that_fill_are_handed_over_early_and_the_interval_holds():
+    edges, plan = (
+        graphs.shuffled(graphs.clusters(1_000_000)),
+        make_plan(["components"], 2 << 20, 0, Promise()),
+    )
+    shards, base, keys = (
+        Shards(plan, mergeable_parts(plan)),
+        plan.build(plan.parts[0]),
+        Events.of(edges).as_keys(),
+    )
+    early = shards.update(Batch(keys.u, keys.v))
+    for _, state in early + shards.hand_over():
+        base.merge(plan.build(plan.parts[0], state))
+    estimate, truth = plan.read(plan.parts[0], base, Occasion(0.95))[0], graphs.truth(edges)["components"]
+    assert len(early) > 5
+    assert estimate.low <= truth <= estimate.high < estimate.low + 0.2 * truth
