@@ -10,9 +10,14 @@ KEPT_REJECT_BYTES = 64 << 10
 FILES = 4096
 MERGED_FILES = 64  # with windows, more than this are read one after another
 FOLLOWED_FILES = 256
-CONNECTIONS = 512
 UNFINISHED_SOCKET_BYTES = 32 << 20  # of all of a socket's clients together
+GREETING_BYTES = 32 << 10
+GREETING_SECONDS = 10  # for the TLS handshake and the greeting together
+STREAM_NAMES = 1000
+STREAM_NAME_BYTES = 100
+STREAM_NAME_DAYS = 7  # a name that has been unused for this long may make room for a new one
 
 # Not limits on input, but on how much of it is in flight at once.
 CHUNK_BYTES = 1 << 20
 REJECTS_PER_DELIVERY = 1000
+UNACKNOWLEDGED_BYTES = 64 << 20  # that `send --ack` holds

@@ -54,9 +54,8 @@ class LiveStream:
                 settle_at = float("inf")
                 await pump(map(self._unplaced, self.decoder.settle()), lane)
 
-    async def break_off(self, lane: Lane) -> None:
-        """The connection was reset, so an unfinished record in it must not pass for a whole one."""
-        reason = "the connection broke inside a record"
+    async def break_off(self, lane: Lane, reason: str) -> None:
+        """The connection was cut, so an unfinished record in it must not pass for a whole one."""
         try:
             await pump(map(self._unplaced, self.decoder.settle()), lane)
         except UnreadableError as error:

@@ -124,6 +124,14 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     send.add_argument(
         "--batch", type=int, metavar="N", help="events in a message (default: 1, or 50000 when packed)"
     )
+    send.add_argument(
+        "--ack",
+        metavar="NAME",
+        help="to a socket: name the stream, resend after a crash, and end once all of it is checkpointed",
+    )
+    send.add_argument(
+        "--patience", metavar="5m", help="with --ack: how long to try to reach the daemon (default: 5m)"
+    )
     _add_options(send, "reading", [*_PARSING, "stream", "on_error"])
     _add_options(send, "Kafka", _KAFKA)
     _add_options(send, "sockets", _SOCKET_SECURITY)

@@ -1,0 +1,5 @@
+"""TCP and Unix sockets: the daemon's side, and that of `edgegauge send`. docs/sockets.md has the protocol."""
+
+from connectors.sockets.source import SocketSource
+
+__all__ = ["SocketSource"]

@@ -1,0 +1,76 @@
+"""The daemon's side of a connection that sends a named stream."""
+
+from contextlib import suppress
+
+import anyio
+
+from connectors.options import ReadOptions
+from connectors.pump import pump
+from connectors.sockets.channel import Channel, SilenceError
+from connectors.sockets.intake import Intake
+from connectors.sockets.resume import ResumedDecoder, resume_point
+from connectors.sockets.streams import NamedStream
+from connectors.sockets.wire import DATA, END, FRAME_LINE_BYTES, SYNC, RefusedError, Reply
+
+_HEARTBEAT_SECONDS = 2
+
+
+async def serve_named(channel: Channel, stream: NamedStream, options: ReadOptions, intake: Intake) -> Reply:
+    """Returns the last reply. However it ends, a record that was cut off is left for the next connection."""
+    # What an earlier connection queued is checkpointed first, so that there is one place to go on from.
+    await _until_durable(stream)
+    decoder = ResumedDecoder(stream.name, options, stream.queued)
+    await channel.send(_durable(stream).line())
+    async with anyio.create_task_group() as tasks:
+        tasks.start_soon(_acknowledge, channel, stream)
+        await _read_frames(channel, stream, decoder, intake)
+        await _until_durable(stream)
+        tasks.cancel_scope.cancel()
+    return _durable(stream, done=True)
+
+
+async def _read_frames(
+    channel: Channel, stream: NamedStream, decoder: ResumedDecoder, intake: Intake
+) -> None:
+    with intake.share(channel, decoder) as receive:
+        while (line := await _frame_line(channel, stream)) != END:
+            if line == SYNC:
+                stream.request_checkpoint()
+                continue
+            if not (frame := DATA.fullmatch(line)):
+                raise RefusedError("frame", "a frame must start with the line `data BYTES`, `sync` or `end`")
+            left = int(frame[1])
+            while left:
+                if not (data := await receive(left)):
+                    raise ConnectionResetError
+                left -= len(data)
+                await pump(decoder.feed(data, settle=not left), stream)
+        await pump(decoder.finish(), stream)
+
+
+async def _frame_line(channel: Channel, stream: NamedStream) -> bytes:
+    while True:
+        # A client that waits for the checkpoint that it asked for is not idle.
+        with suppress(*[SilenceError] if stream.is_awaited else []):
+            line = await channel.line(FRAME_LINE_BYTES)
+            if len(line) < FRAME_LINE_BYTES and not line.endswith(b"\n"):
+                raise ConnectionResetError
+            return line
+
+
+async def _acknowledge(channel: Channel, stream: NamedStream) -> None:
+    with suppress(OSError):  # the reader finds out too, after the bytes that did arrive
+        while True:
+            await stream.next_checkpoint(_HEARTBEAT_SECONDS)
+            await channel.send(_durable(stream).line())
+
+
+async def _until_durable(stream: NamedStream) -> None:
+    stream.request_checkpoint()
+    while stream.is_awaited:
+        await stream.next_checkpoint(_HEARTBEAT_SECONDS)
+
+
+def _durable(stream: NamedStream, done: bool = False) -> Reply:
+    offset, crc = resume_point(stream.durable)
+    return Reply(offset, crc, done)

@@ -1,0 +1,112 @@
+"""Connects to a daemon, and sends to it without acknowledgements."""
+
+import socket
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from math import inf
+
+import anyio
+import structlog
+
+from connectors.access import SocketAccess
+from connectors.addresses import TcpAddress, UnixAddress
+from connectors.errors import ConnectorError, InputError
+from connectors.sockets.channel import Channel
+from connectors.sockets.gate import tls_cause
+from connectors.sockets.wire import REPLY_BYTES, Greeting, RefusedError, Reply, cause_in, read_token
+
+_CONNECT_SECONDS = 10
+_CLOSE_SECONDS = 30
+_REASON_SECONDS = 2
+log = structlog.get_logger()
+
+
+class Dialer:
+    def __init__(self, address: TcpAddress | UnixAddress, access: SocketAccess) -> None:
+        self.address, self.token = address, read_token(access.token)
+        self._context = access.tls.context() if access.tls else None
+
+    @asynccontextmanager
+    async def connect(self, stream: str | None = None, idle_seconds: float = inf) -> AsyncIterator[Channel]:
+        """Greets only if there is something to say, so that any server can take plain events."""
+        with await anyio.to_thread.run_sync(self._open, abandon_on_cancel=True) as connected:
+            channel = Channel(connected)
+            channel.idle_seconds = idle_seconds
+            if self._context:
+                host = self.address.host if isinstance(self.address, TcpAddress) else "localhost"
+                await channel.start_tls(self._context, host)
+            if self.token or stream:
+                await channel.send(Greeting(self.token, stream).line())
+            yield channel
+
+    def explain(self, failure: Exception) -> Exception:
+        address = self.address
+        if isinstance(failure, RefusedError) and failure.code == "content":
+            return InputError(
+                f"{address}: {failure}\nGive other events another --ack name. "
+                "To go on with the earlier ones, send them with the same options."
+            )
+        if isinstance(failure, RefusedError):
+            return ConnectorError(f"{address} refused the connection: {failure}")
+        if isinstance(failure, ssl.SSLError):
+            return ConnectorError(
+                f"TLS with {address} failed: {tls_cause(failure)}; "
+                "check --socket-ca and --socket-cert, on both sides"
+            )
+        if isinstance(failure, UnreachableError):
+            return ConnectorError(f"cannot connect to {address}; is `edgegauge run {address}` running?")
+        return ConnectorError(f"{address} closed the connection before it had every event; see its log")
+
+    def _open(self) -> socket.socket:
+        try:
+            if isinstance(self.address, TcpAddress):
+                return socket.create_connection((self.address.host, self.address.port), _CONNECT_SECONDS)
+            with socket.socket(socket.AF_UNIX) as connected:
+                connected.settimeout(_CONNECT_SECONDS)
+                connected.connect(self.address.path)
+                return connected.dup()
+        except (OSError, UnicodeError) as error:
+            raise UnreachableError(getattr(error, "strerror", None) or str(error)) from error
+
+
+class UnreachableError(ConnectionError):
+    """No connection was made."""
+
+
+async def write_or_await_reason(write: Awaitable[None]) -> None:
+    """A write fails when the daemon has closed. The task that reads may be about to learn why."""
+    try:
+        await write
+    except OSError:
+        await anyio.sleep(_REASON_SECONDS)
+        raise
+
+
+@asynccontextmanager
+async def unacknowledged(dialer: Dialer) -> AsyncIterator[Callable[[bytes], Awaitable[None]]]:
+    """On leaving, the daemon has queued everything."""
+    closed = anyio.Event()
+
+    async def listen() -> None:
+        done = False
+        while line := await channel.line(REPLY_BYTES):
+            done |= bool((reply := Reply.parse(line)) and reply.done)
+        if dialer.token and not done:
+            raise ConnectionResetError
+        closed.set()
+
+    try:
+        async with dialer.connect() as channel, anyio.create_task_group() as tasks:
+            tasks.start_soon(listen)
+            yield lambda data: write_or_await_reason(channel.send(data))
+            # The daemon closes its side once it has queued everything. Another server may at once, or never.
+            closed_early = closed.is_set()
+            await write_or_await_reason(channel.send_end())
+            with anyio.move_on_after(inf if dialer.token else _CLOSE_SECONDS):
+                await closed.wait()
+            if closed_early or not closed.is_set():
+                log.warning(f"{dialer.address} has not confirmed the events; to be sure of them, use --ack")
+            tasks.cancel_scope.cancel()
+    except* (RefusedError, OSError) as failures:
+        raise dialer.explain(cause_in(failures)) from None

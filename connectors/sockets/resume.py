@@ -1,0 +1,89 @@
+"""Decodes a named stream from its checkpointed position, and checks that its content is the same.
+
+A position's cursor holds the decoder's own, and `crc`, the CRC-32 of all bytes before the decoder's
+offset. Where a commit split a delivery, events were counted beyond that offset, and `counted` gives
+how far and the CRC-32 up to there. The client sends those bytes again, and their events are dropped.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from zlib import crc32
+
+from connectors.delivery import Cursor, Delivery, Position
+from connectors.formats.stream import StreamDecoder, Trail
+from connectors.options import ReadOptions
+from connectors.sockets.wire import other_content
+
+PREFIX = "stream://"  # of positions' names: no path can start so
+
+
+def resume_point(position: Position | None) -> tuple[int, int]:
+    """The offset to send from, and the CRC-32 of what comes before it."""
+    cursor = position and position.cursor
+    return (cursor["decoder"]["offset"], cursor["crc"]) if cursor else (0, 0)
+
+
+class ResumedDecoder:
+    """Blocking: use it from a worker thread. Drain each iterator."""
+
+    def __init__(self, name: str, options: ReadOptions, position: Position | None) -> None:
+        self._name, self._resumed = name, position
+        cursor: Cursor = (position and position.cursor) or {}
+        self._offset, self._crc = resume_point(position)
+        counted: list[int] = cursor.get("counted", [self._offset, self._crc])
+        self._counted, self._counted_crc = counted
+        self._checked = self._counted == self._offset
+        self._held = bytearray()  # from the offset on
+        self._decoder = StreamDecoder(PREFIX + name, options, cursor.get("decoder"), Trail(self._offset))
+
+    @property
+    def pending_bytes(self) -> int:
+        return len(self._held)
+
+    def feed(self, data: bytes, settle: bool) -> Iterator[Delivery]:
+        self._held += data
+        if not self._checked:
+            if self._offset + len(self._held) < self._counted:
+                return
+            if crc32(self._held[: self._counted - self._offset], self._crc) != self._counted_crc:
+                raise other_content(self._name)
+            self._checked, data = True, bytes(self._held)
+        yield from self._new(self._decoder.feed(data))
+        if settle:
+            yield from self._new(self._decoder.settle())
+
+    def finish(self) -> Iterator[Delivery]:
+        if not self._checked:
+            raise other_content(self._name)
+        yield from self._new(self._decoder.finish())
+
+    def _new(self, deliveries: Iterator[Delivery]) -> Iterator[Delivery]:
+        for delivery in map(self._placed, deliveries):
+            if delivery.end.place >= self._counted and (new := delivery.after(self._resumed)):
+                yield new
+
+    def _placed(self, delivery: Delivery) -> Delivery:
+        start, start_crc, now = self._offset, self._crc, int(time.time())
+        data = memoryview(self._held[: delivery.end.place - start])
+        del self._held[: len(data)]
+        self._offset, self._crc = delivery.end.place, crc32(data, start_crc)
+
+        def cursor(inner: Cursor | None, crc: int) -> Cursor:
+            assert inner
+            return {"decoder": inner, "crc": crc, "used_at": now}
+
+        def cursor_before(place: int) -> Cursor:
+            inner = delivery.cursor_before(place + 1)
+            assert inner
+            counted = [place + 1, crc32(data[: place + 1 - start], start_crc)]
+            return cursor(inner, crc32(data[: inner["offset"] - start], start_crc)) | {"counted": counted}
+
+        # An event's place is its record's last byte, not the one after. A split at the last event then
+        # differs in place from the delivery's end, so reaching the end is progress, and gets a commit.
+        return replace(
+            delivery,
+            places=delivery.places - 1,
+            end=Position(cursor(delivery.end.cursor, self._crc), self._offset),
+            cursor_before=cursor_before,
+        )

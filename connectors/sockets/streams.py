@@ -1,0 +1,129 @@
+"""The named streams of a run: how far each is queued, how far it is checkpointed, and who is sending it."""
+
+import time
+from collections.abc import AsyncIterator, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager
+from typing import ClassVar
+
+import anyio
+import structlog
+
+from connectors import limits
+from connectors.delivery import Delivery, Position
+from connectors.protocols import Lane, Outlet
+from connectors.sockets.resume import PREFIX, resume_point
+from connectors.sockets.wire import NAME_RULE, RefusedError, is_stream_name
+
+log = structlog.get_logger()
+
+
+class NamedStream:
+    def __init__(self, name: str, outlet: Outlet, lane: Lane) -> None:
+        self.name, self._outlet, self._lane = name, outlet, lane
+        self.queued = self.durable = outlet.position(PREFIX + name)
+        self.turn = anyio.Lock()
+        self.senders: list[anyio.CancelScope] = []
+        self._wanted = 0
+        self._commit = anyio.Event()
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether a checkpoint was asked for, and is still to come."""
+        return resume_point(self.durable)[0] < self._wanted
+
+    async def put(self, delivery: Delivery) -> None:
+        await self._lane.put(delivery)
+        self.queued = delivery.end
+
+    def request_checkpoint(self) -> None:
+        self._wanted = resume_point(self.queued)[0]
+        if self.is_awaited:
+            self._outlet.request_checkpoint()
+
+    def checkpointed(self, position: Position | None) -> None:
+        self.durable = position
+        self._commit.set()
+        self._commit = anyio.Event()
+
+    async def next_checkpoint(self, seconds: float) -> None:
+        with anyio.move_on_after(seconds):
+            await self._commit.wait()
+            return
+        if self.is_awaited:
+            # A request passes over events that are waiting for a window to open.
+            self._outlet.request_checkpoint()
+
+
+class NamedStreams:
+    """A name belongs to the state and not to an address, so all the sockets of a run share these."""
+
+    _by_run: ClassVar[dict[str | None, "NamedStreams"]] = {}
+
+    def __init__(self, outlet: Outlet, lane: Lane) -> None:
+        self._outlet, self._lane = outlet, lane
+        names = (name.removeprefix(PREFIX) for name in outlet.positions() if name.startswith(PREFIX))
+        self._streams = {name: NamedStream(name, outlet, lane) for name in names}
+        outlet.on_checkpoint(self._checkpointed)
+
+    @classmethod
+    @contextmanager
+    def of_run(cls, outlet: Outlet, lane: Lane) -> Iterator["NamedStreams"]:
+        if outlet.run_id not in cls._by_run:
+            cls._by_run[outlet.run_id] = cls(outlet, lane)
+        try:
+            yield cls._by_run[outlet.run_id]
+        finally:
+            cls._by_run.pop(outlet.run_id, None)
+
+    @asynccontextmanager
+    async def take_over(self, name: str) -> AsyncIterator[NamedStream]:
+        """The newest connection wins, since an older one may be dead without the daemon's knowing."""
+        stream = self._find(name)
+        for older in stream.senders:
+            older.cancel()
+        with anyio.CancelScope() as sender:
+            stream.senders.append(sender)
+            try:
+                async with stream.turn:
+                    yield stream
+                    return
+            finally:
+                stream.senders.remove(sender)
+                if not stream.senders and not stream.queued:
+                    del self._streams[name]
+        raise RefusedError("replaced", f"a newer connection is sending the stream {name}")
+
+    def _find(self, name: str) -> NamedStream:
+        if self._outlet.run_id is None:
+            raise RefusedError("state", "the daemon keeps no checkpoints to acknowledge; give it a --state")
+        if not is_stream_name(name):
+            raise RefusedError("greeting", NAME_RULE)
+        if name not in self._streams:
+            if len(self._streams) >= limits.STREAM_NAMES:
+                self._forget_one()
+            self._streams[name] = NamedStream(name, self._outlet, self._lane)
+        return self._streams[name]
+
+    def _forget_one(self) -> None:
+        """The longest unused, and a finished one before any that its sender may still return to."""
+        unused_since = time.time() - limits.STREAM_NAME_DAYS * 86400
+        unused = [
+            (not cursor["decoder"]["ended"], cursor["used_at"], name)
+            for name, stream in self._streams.items()
+            if not stream.senders and stream.queued and stream.durable
+            if (cursor := stream.queued.cursor) and cursor["used_at"] < unused_since
+        ]
+        if not unused:
+            raise RefusedError(
+                "names",
+                f"the daemon has reached its limit of {limits.STREAM_NAMES:,} stream names in "
+                f"{limits.STREAM_NAME_DAYS} days; send longer streams under fewer names",
+            )
+        name = min(unused)[-1]
+        del self._streams[name]
+        self._outlet.move(PREFIX + name, None)
+        log.warning("forgot a stream to make room; if it is sent again, it counts again", stream=name)
+
+    def _checkpointed(self, positions: Mapping[str, Position]) -> None:
+        for name, stream in self._streams.items():
+            stream.checkpointed(positions.get(PREFIX + name))
