@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from hashlib import blake2s
+from itertools import chain
 
 from processor.estimators.discs.forms import LARGE, normal_form
 
@@ -61,8 +62,8 @@ def canonical(form: bytes) -> bytes:
     graph.vs["root"] = colours = [1] + [0] * (form[0] - 1)
     graph = graph.permute_vertices(graph.canonical_permutation(color=colours))
     root = graph.vs["root"].index(1)
-    ends = (end for edge in graph.get_edgelist() for end in edge)
-    return normal_form(bytes([form[0], *({root: 0, 0: root}.get(end, end) for end in ends)]))
+    swap = bytes.maketrans(bytes([root, 0]), bytes([0, root]))
+    return normal_form(form[:1] + bytes(chain.from_iterable(graph.get_edgelist())).translate(swap))
 
 
 def label_of(form: bytes) -> str:

@@ -5,6 +5,7 @@ in as the radius grows.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from math import sqrt
 
 import numpy as np
@@ -19,14 +20,20 @@ _MOST_DRAWS, _DRAWS_PER_ROOT = 150_000, 600
 _DRAW_SPREAD = 0.75
 
 
+@lru_cache(1)
+def _parts(forms: tuple[bytes, ...], draws: tuple[int, ...], radius: int, seed: int) -> Values:
+    """A row for each Part. The optima of one emission ask for the same, and it is most of their time."""
+    rows = [
+        local_parts(form, radius, count, (seed + at) % 2**64)
+        for at, (form, count) in enumerate(zip(forms, draws, strict=True))
+    ]
+    return np.reshape(rows, (-1, Part.PARTS)).T
+
+
 def optimum_from_discs(sample: DiscSample, query: Query) -> Answer:
     shares, draws = sample.shares, min(_MOST_DRAWS, _DRAWS_PER_ROOT * sample.shares.roots)
     counts = np.maximum(np.abs(shares.shares) * draws, 8).astype(int).tolist()
-    rows = [
-        local_parts(form, sample.radius, count, (sample.seed + at) % 2**64)
-        for at, (form, count) in enumerate(zip(shares.forms, counts, strict=True))
-    ]
-    parts = np.reshape(rows, (-1, Part.PARTS)).T
+    parts = _parts(tuple(shares.forms), tuple(counts), sample.radius, sample.seed)
     slack = 2 * _DRAW_SPREAD / sqrt(draws) * sample.seen.high
 
     def between(lows: Values, highs: Values, most: float, lone: float) -> Count:

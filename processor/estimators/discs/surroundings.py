@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -56,7 +57,8 @@ class Surroundings:
 
     @cached_property
     def neighbours(self) -> list[list[int]]:
-        return [each.tolist() for each in np.split(self.targets, self.starts[1:-1])]
+        targets = self.targets.tolist()
+        return [targets[start:end] for start, end in pairwise(self.starts.tolist())]
 
     def forms(self, radius: int, open_rim: bool = False) -> Iterator[bytes]:
         cutter = DiscCutter(self.starts, self.targets, self.doubtful)
