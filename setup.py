@@ -22,7 +22,9 @@ directives = {
     "cdivision": True,
     "auto_pickle": False,
 }
+# Keyed by content, so a build from the source archive can reuse the checkout's C.
+cache = os.environ.get("CYTHON_CACHE_DIR", "build/cython-cache")
 setup(
-    ext_modules=cythonize(kernels, build_dir="build/cython", compiler_directives=directives),
+    ext_modules=cythonize(kernels, build_dir="build/cython", cache=cache, compiler_directives=directives),
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

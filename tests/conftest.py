@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -16,8 +17,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure():
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which have a core each
+    gc.set_threshold(100_000)  # or building a large graph in NetworkX is mostly collecting
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    # The longest go first, so that no worker is left alone with one at the end.
+    items.sort(key=lambda item: item.path.stem not in ("test_packaging", "test_crashes"))
     for item in items:
         if "broker" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.xdist_group("broker"))  # one worker, so one broker

@@ -1,6 +1,7 @@
 """The package as a user installs it, away from the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,8 +10,10 @@ ROOT = Path(__file__).parents[1]
 
 
 def test_the_demo_runs_from_a_wheel_built_from_the_source_archive(tmp_path):
-    # Unoptimised, the kernels compile in a third of the time.
-    quick = os.environ | {"CFLAGS": "-O0"}
+    # Unoptimised, the kernels compile in a third of the time, and sooner still by clang. Cython's cache
+    # is keyed by the content of each kernel and its headers, so one that the archive lacks cannot hide.
+    quick = os.environ | {"CFLAGS": "-O0 -w", "CYTHON_CACHE_DIR": str(ROOT / "build" / "cython-cache")}
+    quick |= {"CC": "clang"} if shutil.which("clang") else {}
     subprocess.run(
         [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT],
         check=True,

@@ -80,11 +80,16 @@ def test_forest_weight_from_four_bytes_a_vertex():
     assert found.widest <= 1
 
 
+def caro_wei_of(edges):
+    degrees = np.bincount(graphs.simple(edges).ravel(), minlength=edges.max() + 1)
+    return (1 / (1 + degrees[np.bincount(edges.ravel()) > 0])).sum()
+
+
 @pytest.mark.parametrize("method", ["degree-sample", "caraway"])
 @pytest.mark.parametrize("name", ["email-Enron.txt", "ca-CondMat.txt", "road-usroads.mtx"])
 def test_caro_wei_from_64_kib(name, method):
     edges = graphs.public_edges(name)
-    answers = {"vertices": 64 << 10, "caro-wei": TRUTH["caro-wei"](Events.of(edges).graph())}
+    answers = {"vertices": 64 << 10, "caro-wei": caro_wei_of(edges)}
     found = measure(f"caro-wei:{method}", edges, answers, 1, seeds=40)
     assert found.median_error <= 0.04
     assert found.coverage >= 0.9
@@ -113,7 +118,7 @@ def test_the_online_set_is_independent_and_near_the_bound(edgegauge):
     assert edgegauge(*run).status == 0
     chosen, edges = np.loadtxt("set.txt", int), graphs.public_edges(name)
     assert not np.isin(edges, chosen).all(axis=1).any()
-    assert len(set(chosen)) == pytest.approx(TRUTH["caro-wei"](Events.of(edges).graph()), rel=0.03)
+    assert len(set(chosen)) == pytest.approx(caro_wei_of(edges), rel=0.03)
 
 
 def test_every_metric_at_every_thousandth_contact(edgegauge):

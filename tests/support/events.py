@@ -58,7 +58,8 @@ class Events:
         return Columns(self.u.astype(np.uint64), self.v.astype(np.uint64), self.weight, self.sign)
 
     def into(self, gauge):
-        gauge.update(*self.columns)
+        # Columns of ones say nothing, and are slower to check than ids alone.
+        gauge.update(self.u, self.v, *(None if (each == 1).all() else each for each in self.columns[2:]))
         return gauge
 
     def measure(self, metrics, **settings):

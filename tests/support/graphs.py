@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +19,25 @@ def public_answers():
     return json.loads((PUBLIC / "answers.json").read_text()) if PUBLIC.exists() else {}
 
 
+@cache
 def public_edges(name):
     if name == "cal.cedge":
         return np.loadtxt(PUBLIC / name, dtype=np.int64, usecols=(1, 2), skiprows=1)
+    if name == "category_tree.csv":  # a root's parent is empty
+        rows = np.genfromtxt(PUBLIC / name, np.int64, delimiter=",", skip_header=1, filling_values=-1)
+        return rows[rows[:, 1] >= 0]
     rows = np.loadtxt(PUBLIC / name, dtype=np.int64, usecols=(0, 1), comments=["#", "p", "c", "%"])
     return rows[name.endswith(".mtx") :]  # its first row gives its size
 
 
+def distinct(edges):
+    """As np.unique(edges, axis=0), but quicker."""
+    edges = edges[np.lexsort(edges.T[::-1])]
+    return edges[np.concatenate([[True], (edges[1:] != edges[:-1]).any(axis=1)])]
+
+
 def simple(edges):
-    edges = np.unique(np.sort(edges, axis=1), axis=0)
+    edges = distinct(np.sort(edges, axis=1))
     return edges[edges[:, 0] != edges[:, 1]]
 
 
@@ -45,7 +56,7 @@ def truth(edges):
     )
     return {
         "vertices": len(ids),
-        "edges": len(np.unique((u * len(ids) + v)[u != v])),
+        "edges": int(np.count_nonzero(np.diff(np.sort((u * len(ids) + v)[u != v]), prepend=-1))),
         "components": count,
         "component-sizes": {
             str(size): n for size, n in sorted(Counter(np.bincount(labels).tolist()).items())
@@ -123,11 +134,11 @@ def paths(vertices, length):
 
 def arrivals(edges, seed=0):
     """The vertices in random order, each with its earlier neighbours, or with itself if it has none."""
-    edges = np.unique(np.sort(edges, axis=1), axis=0)
-    edges = edges[edges[:, 0] != edges[:, 1]]
+    edges = simple(edges)
     rank = np.random.default_rng(seed).permutation(edges.max() + 1)
     edges = np.where((rank[edges[:, 0]] > rank[edges[:, 1]])[:, None], edges, edges[:, ::-1])
-    rows = np.concatenate([edges, np.setdiff1d(edges, edges[:, 0]).repeat(2).reshape(-1, 2)])
+    later, earlier = (np.bincount(ends, minlength=len(rank)) > 0 for ends in edges.T)
+    rows = np.concatenate([edges, np.flatnonzero(earlier & ~later).repeat(2).reshape(-1, 2)])
     return rows[np.argsort(rank[rows[:, 0]], kind="stable")]
 
 

@@ -24,9 +24,9 @@ def gauge_with_passes(metrics, memory, seed=0, vertices=None, **promise):
     return gauge
 
 
-def after_all_passes(gauge, events):
+def after_all_passes(gauge, events, confidence=0.95):
     """The estimates of a gauge that has had these events once."""
-    plan, occasion, readings = gauge._plan, Occasion(0.95, passes=gauge._plan.promise.passes), []
+    plan, occasion, readings = gauge._plan, Occasion(confidence, passes=gauge._plan.promise.passes), []
     for part, estimator in zip(plan.parts, gauge._estimators, strict=True):
         later = plan.begin_later(part, estimator, occasion)
         while later and (later.update(events.as_keys()) or later.end_pass()):
@@ -57,7 +57,7 @@ class Method:
         except UsageError:
             return False
 
-    def gauge(self, memory, seed=0):
+    def gauge(self, memory, seed=0, requests=None):
         needs = self.estimator.needs
         order, graph = "random" if needs.random_order else "any", "forest" if needs.forest else "general"
         promise = {
@@ -66,7 +66,7 @@ class Method:
             "graph": graph,
             "passes": 4 if needs.passes > 1 else 1,
         }
-        return gauge_with_passes([self.request], memory, seed, **promise)
+        return gauge_with_passes(requests or [self.request], memory, seed, **promise)
 
     def events(self, vertices):
         """Small clusters with weights, and with repeats, cycles and deletions if it takes them."""
@@ -85,15 +85,20 @@ class Method:
 @cache
 def _events(vertices, stream, forest, once=False):
     edges = graphs.clusters(vertices, cycles=not forest)
-    edges = graphs.shuffled(np.unique(edges, axis=0) if once else edges)
+    edges = graphs.shuffled(graphs.distinct(edges) if once else edges)
     edges = graphs.arrivals(edges) if stream == "vertex-arrival" else edges
     events = Events.of(edges, np.random.default_rng(0).choice([1, 2, 2.5, 7], len(edges)))
     return events.with_noise(0.25) if stream == "dynamic" else events
 
 
 @cache
+def _graph(*stream):
+    return _events(*stream).graph()
+
+
+@cache
 def _truth(metric, *stream):
-    return TRUTH[metric](_events(*stream).graph())
+    return TRUTH[metric](_graph(*stream))
 
 
 _CANDIDATES = (

@@ -9,6 +9,7 @@ from math import fsum
 import networkx as nx
 import numpy as np
 from scipy.optimize import milp
+from scipy.sparse import coo_array
 
 
 def _is_connected(graph):
@@ -33,17 +34,38 @@ def _degrees(graph):
 
 
 def _by_component(solve):
+    @cache
+    def solved(rows):
+        return solve(dict(enumerate(rows)))
+
     def total(graph):
-        parts = ({vertex: set(graph[vertex]) for vertex in part} for part in nx.connected_components(graph))
-        return sum(map(solve, parts))
+        numbers = ({at: n for n, at in enumerate(sorted(part))} for part in nx.connected_components(graph))
+        return sum(solved(tuple(frozenset(map(each.get, graph[at])) for at in each)) for each in numbers)
 
     return total
 
 
+def _incidence(vertices, sets):
+    number = {vertex: at for at, vertex in enumerate(vertices)}
+    places = np.array([(row, number[vertex]) for row, each in enumerate(sets) for vertex in each])
+    return coo_array((np.ones(len(places)), tuple(places.T)), (len(sets), len(number)))
+
+
+def _optimum(cost, matrix, least, most):
+    costs, options = np.full(matrix.shape[1], cost), {"mip_rel_gap": 0}
+    return round(milp(costs, constraints=(matrix, least, most), integrality=1, options=options).fun)
+
+
+def _largest_matching(part):
+    graph = nx.Graph(part)
+    if len(graph) <= 1000:
+        return len(nx.max_weight_matching(graph))
+    return -_optimum(-1, _incidence(graph, graph.edges).T, 0, 1)
+
+
 def _least_meeting(vertices, sets):
     if len(vertices) > 12:
-        matrix = [[vertex in each for vertex in vertices] for each in sets]
-        return round(milp(np.ones(len(vertices)), constraints=(matrix, 1, np.inf), integrality=1).fun)
+        return _optimum(1, _incidence(vertices, sets), 1, np.inf)
     choices = (chosen for size in range(len(vertices) + 1) for chosen in combinations(vertices, size))
     return next(len(chosen) for chosen in choices if not any(each.isdisjoint(chosen) for each in sets))
 
@@ -51,10 +73,10 @@ def _least_meeting(vertices, sets):
 _cover = _by_component(lambda part: _least_meeting(part, [{u, v} for u in part for v in part[u] if u < v]))
 
 
-def _greedy_matching(graph):
+def greedy_matching(edges):
     matched = set()
-    for u, v in graph.graph["arrivals"]:
-        if u != v and matched.isdisjoint((u, v)):
+    for u, v in edges:
+        if u != v and u not in matched and v not in matched:
             matched.update((u, v))
     return len(matched) // 2
 
@@ -70,10 +92,12 @@ def disc_key(edges):
     return nx.weisfeiler_lehman_graph_hash(disc, node_attr="depth", iterations=4)
 
 
-def disc_shares(graph, radius=2):
+def disc_shares(graph, radius=2, most_vertices=np.inf):
     shapes, adjacency = Counter(), {vertex: list(graph[vertex]) for vertex in graph}
     for root in graph:
         number = {at: n for n, at in enumerate(nx.single_source_shortest_path_length(graph, root, radius))}
+        if len(number) > most_vertices:
+            continue
         edges = (
             (number[u], number[v]) for u in number for v in adjacency[u] if number.get(v, -1) > number[u]
         )
@@ -122,8 +146,8 @@ TRUTH = {
     "independent-set": lambda graph: len(graph) - _cover(graph),
     "vertex-cover": _cover,
     "dominating-set": _by_component(lambda part: _least_meeting(part, [part[u] | {u} for u in part])),
-    "matching": _by_component(lambda part: len(nx.max_weight_matching(nx.Graph(part)))),
-    "maximal-matching": _greedy_matching,
+    "matching": _by_component(_largest_matching),
+    "maximal-matching": lambda graph: greedy_matching(graph.graph["arrivals"]),
 }
 
 

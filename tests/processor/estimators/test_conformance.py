@@ -5,7 +5,7 @@ import json
 import subprocess
 import sys
 from dataclasses import asdict
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -108,26 +108,50 @@ def test_the_smallest_streams(method, edges):
 
 
 @cache
+def is_close(metric):
+    graph = graph_of_20_000()
+    return EDITS[metric](graph) <= 0.1 * graph.size()
+
+
+@cache
 def graph_of_20_000():
     return METHODS[0].events(20_000).graph()
 
 
-@each_method
-def test_intervals_cover_the_truth_at_their_stated_rate_and_narrow_with_memory(method):
-    events, expected = method.events(20_000), method.truth(20_000)
-    whole = events.into(method.gauge("1GiB"))
+def family(method):
+    """Metrics of one family are read from one state. Testers and discs shape a state in their own ways."""
+    kind = "testers" if method.metric in EDITS else "discs" if method.metric == "discs" else "counts"
+    return f"{method.estimator.name}-{method.stream}-{kind}"
+
+
+@lru_cache(1)
+def runs_of(name):
+    """By metric: the estimates of 40 seeds from a fair budget, and from a poor one."""
+    members = [method for method in METHODS if family(method) == name]
+    method, requests = members[0], [member.request for member in members]
+    events = method.events(20_000)
+    whole = events.into(method.gauge("1GiB", requests=requests))
     budgets = [
         max(len(whole.to_bytes()) // share, method.estimator.min_bytes(whole._plan.requests))
         for share in (8, 32)
     ]
-    fair, poor = (
-        [after_all_passes(events.into(method.gauge(budget, seed)), events)[0] for seed in range(40)]
+    runs = [
+        [after_all_passes(events.into(method.gauge(budget, seed, requests)), events) for seed in range(40)]
         for budget in budgets
-    )
+    ]
+    return {each.metric: [[run[at] for run in some] for some in runs] for at, each in enumerate(members)}
+
+
+@pytest.mark.parametrize(
+    "method",
+    [pytest.param(each, marks=pytest.mark.xdist_group(family(each))) for each in sorted(METHODS, key=family)],
+    ids=str,
+)
+def test_intervals_cover_the_truth_at_their_stated_rate_and_narrow_with_memory(method):
+    (fair, poor), expected = runs_of(family(method))[method.metric], method.truth(20_000)
     assert not any(estimate.exact for estimate in fair)
     if method.metric in EDITS:
-        graph = graph_of_20_000()
-        allowed = {expected, None, EDITS[method.metric](graph) <= 0.1 * graph.size()}
+        allowed = {expected, None, is_close(method.metric)}
         assert {estimate.value for estimate in fair + poor} <= allowed
         assert sum(estimate.value is None for estimate in fair) <= 20
     else:

@@ -1,5 +1,7 @@
 """Degrees and the Caro-Wei bound, on graphs with hubs, repeats and declared vertices."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -12,11 +14,16 @@ STAR = np.column_stack([np.zeros(30_000, int), np.arange(1, 30_001)])
 HARD = {"one star": STAR, "power law": graphs.power_law(30_000), "cliques": gadgets.cliques(6000, 20)}
 
 
+@cache
+def truth(metric, kind):
+    return TRUTH[metric](Events.of(HARD[kind]).graph())
+
+
 @pytest.mark.parametrize("method", ["degree-sample", "caraway", "caraway-hubs"])
 @pytest.mark.parametrize("kind", HARD)
 def test_caro_wei_holds_when_every_edge_comes_twice(kind, method):
     events = Events.of(np.concatenate([HARD[kind], HARD[kind][:, ::-1]]))
-    expected = TRUTH["caro-wei"](events.graph())
+    expected = truth("caro-wei", kind)
     estimates = [events.measure(f"caro-wei:{method}", memory="128KiB", seed=seed)[0] for seed in range(30)]
     assert sum(covers(estimate, expected) and not estimate.exact for estimate in estimates) >= 27
     most = 0.4 if method == "degree-sample" else 1.4
@@ -63,7 +70,7 @@ def test_declared_vertices_that_were_never_seen_count_whole(method, unseen):
 @pytest.mark.parametrize("kind", HARD)
 def test_the_listed_degrees_hold_together(kind):
     events = Events.of(np.tile(HARD[kind], (2, 1)))
-    expected = TRUTH["degrees"](events.graph())
+    expected = truth("degrees", kind)
     estimates = [events.measure("degrees", memory="128KiB", seed=seed)[0] for seed in range(30)]
     assert sum(covers(estimate, expected) for estimate in estimates) >= 27
     commonest = max(expected, key=expected.get)

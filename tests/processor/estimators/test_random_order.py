@@ -98,7 +98,7 @@ def test_forms_are_equal_just_for_equal_shapes():
 
 
 def test_a_million_vertices_in_small_clusters_from_4_mib():
-    edges = np.unique(graphs.clusters(10**6), axis=0)
+    edges = graphs.distinct(graphs.clusters(10**6))
     expected = graphs.truth(edges)["components"]
     for seed in range(5):
         events = Events.of(graphs.shuffled(edges, seed))

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -57,19 +58,20 @@ def verdicts(name, events, stream, memory="2MiB"):
     return [events.measure(f"{request},epsilon=0.2", seed=seed, **options)[0] for seed in range(SEEDS)]
 
 
-def check_witness(graph, detail):
-    """That it is true of the graph, by NetworkX."""
+def check_witness(graph, detail, totals=None):
+    """That it is true of the graph, by NetworkX. With the `totals` of vertices and edges, the graph
+    needs only the edges that touch the witness."""
+    order, size = totals or (len(graph), graph.size())
     witness, k = detail["witness"], detail.get("k")
     kind, vertices = witness["kind"], [int(each) for each in witness.get("vertices", [])]
     if kind == "count":
-        assert (
-            witness.get("vertices_at_least", 0) <= len(graph) <= witness.get("vertices_at_most", len(graph))
-        )
-        assert witness.get("edges_at_least", 0) <= graph.size() <= witness.get("edges_at_most", graph.size())
+        assert witness.get("vertices_at_least", 0) <= order <= witness.get("vertices_at_most", order)
+        assert witness.get("edges_at_least", 0) <= size <= witness.get("edges_at_most", size)
         return
-    assert 0 < len(set(vertices)) == witness["size"] <= len(graph)
+    assert 0 < len(set(vertices)) == witness["size"] <= order
     if kind == "component":
-        assert nx.node_connected_component(graph, vertices[0]) == set(vertices) != set(graph)
+        assert nx.node_connected_component(graph, vertices[0]) == set(vertices)
+        assert len(vertices) < order
     elif kind in ("cycle", "odd-cycle"):
         assert all(graph.has_edge(*edge) for edge in pairwise([*vertices, vertices[0]]))
         assert len(vertices) >= 3
@@ -80,22 +82,23 @@ def check_witness(graph, detail):
         cut = {frozenset(map(int, edge)) for edge in witness["cut"]}
         assert cut == set(map(frozenset, nx.edge_boundary(graph, vertices)))
         assert len(cut) < k
-        assert len(vertices) < len(graph)
+        assert len(vertices) < order
     else:
         assert set(map(int, witness["cut"])) == nx.node_boundary(graph, vertices)
-        assert len(witness["cut"]) < min(k, len(graph) - len(vertices))
+        assert len(witness["cut"]) < min(k, order - len(vertices))
 
 
 @pytest.mark.parametrize("name", FAR)
 def test_a_far_graph_is_rejected_with_a_true_witness(name):
     edges = graphs.shuffled(FAR[name]())
-    graph = nx.Graph(edges.tolist())
+    totals = np.count_nonzero(np.bincount(edges.ravel())), len(graphs.simple(edges))
     for stream in ("insert", "dynamic"):
         rejections = [each for each in verdicts(name, Events.of(edges), stream) if each.value is False]
         assert len(rejections) >= 0.9 * SEEDS
         for estimate in rejections:
             assert not estimate.exact
-            check_witness(graph, estimate.detail)
+            named = np.isin(edges, [*map(int, estimate.detail["witness"].get("vertices", []))])
+            check_witness(nx.Graph(edges[named[:, 0] | named[:, 1]].tolist()), estimate.detail, totals)
 
 
 @pytest.mark.parametrize("name", HOLDS)
