@@ -83,7 +83,7 @@ class Source(Protocol):
 @runtime_checkable
 class Divisible(Source, Protocol):
     async def split(self, outlet: Outlet, most: int, any_order: bool) -> Sequence[Source]:
-        """In place of `connect`: shares that other processes can read. They can be pickled until they connect.
+        """In place of `connect`: shares for other processes, which can be pickled until they connect.
 
         Unless `any_order`, events that would come in one order must still do so.
         """

@@ -39,6 +39,10 @@ class _LastComplaint(logging.Handler):
 _complaint = _LastComplaint(logging.WARNING)
 logging.getLogger("aiokafka").addHandler(_complaint)
 logging.getLogger("aiokafka").propagate = False
+# It sets one failure on several futures of its own, and asyncio would print a traceback for each.
+logging.getLogger("asyncio").addFilter(
+    lambda log: not (log.exc_info and isinstance(log.exc_info[1], KafkaError))
+)
 
 
 def client_options(address: KafkaAddress, access: KafkaAccess) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-# The checksum of a record batch. A call through Python for each one-record batch would cost more than the rest.
+# The checksum of a record batch. For one-record batches, a call through Python would cost more than the rest.
 
 from libc.stdint cimport uint8_t, uint32_t
 

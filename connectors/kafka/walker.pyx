@@ -203,8 +203,9 @@ cdef class Walker:
             records = legacy_records(head[:end - head], head[MAGIC])
         except ValueError as error:
             raise DamagedBatchError(f"the batch at offset {self.position} {error}") from error
+        last = min(<int64_t>big_endian(head, 8), self.stop - 1)
         for offset, value in records:
-            if self.position <= offset <= min(<int64_t>big_endian(head, 8), self.stop - 1) and not self.filters:
+            if self.position <= offset <= last and not self.filters:
                 self.add(value, len(value), offset)
         return 0
 

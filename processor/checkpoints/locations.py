@@ -4,7 +4,7 @@ import re
 
 from processor.checkpoints.directory import DirectoryStore
 from processor.checkpoints.store import Store
-from processor.errors import UsageError
+from processor.errors import UsageError, needing_extra
 
 _URL = re.compile(r"(s3|gs|az)://[A-Za-z0-9][A-Za-z0-9._-]*(/.*)?")
 
@@ -23,10 +23,6 @@ def open_store(location: str) -> Store:
             "a state is a directory, or s3://BUCKET/PREFIX (or gs://, az://); "
             "name a server of your own in AWS_ENDPOINT_URL"
         )
-    try:
+    with needing_extra(location, "object-store"):
         from processor.checkpoints.objects import ObjectStore
-    except ModuleNotFoundError:
-        raise UsageError(
-            f"{location} needs an extra; in edgegauge's folder, run: pip install '.[object-store]'"
-        ) from None
     return ObjectStore(location)

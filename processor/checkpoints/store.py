@@ -79,14 +79,14 @@ class Store(ABC):
                 f"cannot write a checkpoint in {self.location}: {error.strerror}; earlier ones are intact"
             ) from error
 
-    def settle(self, seq: int, token: str, keep: int) -> None:
-        """Notes that the records of a checkpoint have been published, and prunes the old ones.
+    def settle(self, seq: int, token: str, keep: int | None) -> None:
+        """Notes that the records of a checkpoint have been published, and prunes all but `keep`.
 
         The note need not be durable: without it, the sinks are asked what they hold.
         """
         try:
             self.put(_PUBLISHED, lambda file: file.write(f"{token} {seq}\n".encode()), durable=False)
-            for old in [each for each in self.kept() if each <= seq][:-keep]:
+            for old in [each for each in self.kept() if each <= seq][:-keep] if keep else ():
                 self.remove(checkpoint_name(old))
         except OSError as error:
             raise StateError(f"cannot update {self.location}: {error.strerror}") from error

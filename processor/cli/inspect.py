@@ -60,7 +60,7 @@ def _print_table(reports: list[dict[str, Any]]) -> None:
     rows = [
         [str(report["seq"]), "ok", report["saved_at"], f"{report['events']:,}", format_size(report["bytes"])]
         if report["ok"]
-        else [str(report["seq"]), "DAMAGED", "", "", ""]
+        else [str(report["seq"]), "DAMAGED" if "is damaged" in report["error"] else "UNREADABLE", "", "", ""]
         for report in reports
     ]
     tables.print_table(["seq", "check", "saved", "events", "size"], rows, right=["seq", "events", "size"])

@@ -46,7 +46,9 @@ class Readers:
             await passed.wait()
 
     async def open(self, source: Divisible, outlet: Outlet) -> list[Link]:
-        shares = await source.split(outlet, len(self._workers), self._is_order_free)
+        # A record at every Nth event must be of the same events on either engine.
+        any_order = self._is_order_free and not self._settings.every.events
+        shares = await source.split(outlet, len(self._workers), any_order)
         positions, links = outlet.positions(), []
 
         async def place(share: Source) -> None:

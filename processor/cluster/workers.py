@@ -54,7 +54,7 @@ async def open_client(settings: Settings) -> AsyncIterator[Any]:
 
 
 def _local_cluster(settings: Settings) -> Any:
-    # With no host, or with workers in this process, Dask finds its address by aiming a socket at a public one.
+    # With no host, or workers in this process, Dask finds its address by aiming a socket at a public one.
     return LocalCluster(
         n_workers=settings.workers or os.cpu_count(),
         threads_per_worker=1,

@@ -123,7 +123,8 @@ class Committer:
                         await sink.recover(parcel, last.marks[kind][sink.name], settled)
                     elif not settled:
                         await sink.publish(parcel)
-        await self._settle(last)
+        # No pruning yet: if newer checkpoints are damaged, this one would go before them.
+        await anyio.to_thread.run_sync(store.settle, last.seq, last.token, None)
 
     async def commit(self, report: Sequence[Window] = (), final: bool = False, always: bool = False) -> None:
         """Emits the windows in `report`. With none, and no progress, it does nothing unless `always`."""
@@ -163,7 +164,10 @@ class Committer:
         for _, emission in groupby(records, itemgetter("seq")):
             self._monitor.announce(list(emission))
         # Step 4
-        await self._settle(checkpoint)
+        if store := self._outputs.store:
+            await anyio.to_thread.run_sync(
+                store.settle, checkpoint.seq, checkpoint.token, self._settings.keep
+            )
         self._monitor.commits += 1
         self._monitor.commit_seconds += anyio.current_time() - began
 
@@ -209,12 +213,6 @@ class Committer:
     async def _save_receipt(self, checkpoint: Checkpoint) -> None:
         if self._outputs.store and any(checkpoint.outbox.values()):
             await anyio.to_thread.run_sync(checkpoint.save_receipt, self._outputs.store)
-
-    async def _settle(self, checkpoint: Checkpoint) -> None:
-        if store := self._outputs.store:
-            await anyio.to_thread.run_sync(
-                store.settle, checkpoint.seq, checkpoint.token, self._settings.keep
-            )
 
     def _progress(self) -> tuple[Any, ...]:
         return self.ledger.events, self.ledger.rejected, self.ledger.places(), self.passes.progress()

@@ -70,7 +70,7 @@ class Ahead:
         if earlier and self._stored:
             places = self._stored["places"]
             places |= {name: max(place, places.get(name, 0)) for name, place in earlier["places"].items()}
-            self._stored["windows"] = max(self._stored["windows"], earlier["windows"], key=_reach)
+            self._stored["windows"] = max(self._stored["windows"], earlier["windows"], key=_told)
 
     def has_published(self, window: Window, final: bool) -> bool:
         if not self._stored:
@@ -97,6 +97,13 @@ class Ahead:
         left = {name: place for name, place in self._stored["places"].items() if places.get(name, 0) < place}
         is_past = not left and _reach(windows) > _reach(self._stored["windows"])
         self._stored = None if is_past else self._stored | {"places": left}
+
+
+def _told(windows: dict[str, Any]) -> tuple[float, int, int]:
+    """At one reach, a final record is further on than an interim one."""
+    return *_reach(windows), sum(
+        (None, "interim", "final").index(each["reported"]) for each in windows["open"]
+    )
 
 
 def _reach(windows: dict[str, Any]) -> tuple[float, int]:

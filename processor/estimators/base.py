@@ -255,7 +255,7 @@ class Estimator(ABC):
         return f"{self.method} cannot merge"
 
     def merge(self, other: Self) -> None:
-        """Takes in the stream that `other` saw. There must be no obstacle, or it must have kept to its room."""
+        """Takes in the stream that `other` saw. It must have no obstacle, or have kept to its room."""
         raise NotImplementedError
 
     def merge_room(self) -> float:

@@ -94,12 +94,12 @@ cdef class UnionFind(Forest):
         keys, leaders = np.empty(self.used, np.uint64), np.empty(self.used, np.uint64)
         cdef uint64_t[::1] key_view = keys, leader_view = leaders
         cdef uint32_t[::1] next_row = np.empty(self.size, np.uint32)
-        cdef Py_ssize_t i, root = 0, row = 0, stride = int(self.size * 0.618)
+        cdef Py_ssize_t i, _, root = 0, row = 0, stride = int(self.size * 0.618)
         while gcd(stride, self.size) > 1:
             stride += 1
         with nogil:
             # In slot order, the sets would pile up at one end of a table that they are put into.
-            for i in range(self.size):
+            for _ in range(self.size):
                 root = root + stride - self.size * (root + stride >= self.size)
                 if self.slots[root].link & ROOT:
                     next_row[root] = row

@@ -32,6 +32,12 @@ EAGERLY_COMPACTED = {
 }
 
 
+def whole_batches(data):
+    while len(data) >= (size := 12 + int.from_bytes(data[8:12])):
+        yield data[:size]
+        data = data[size:]
+
+
 def batches_of(broker, topic):
     """The bytes of its one partition, its aborted transactions, and its end."""
 
@@ -41,7 +47,7 @@ def batches_of(broker, topic):
             data, aborted, offset = b"", [], 0
             while offset < end:
                 (fetched,) = await cluster.fetch(cluster.leaders[key], {key: offset}, 0)
-                data, aborted = data + fetched.data, aborted + fetched.aborted
+                data, aborted = data + b"".join(whole_batches(fetched.data)), aborted + fetched.aborted
                 offset = walked(fetched.data, offset)[1]
             return data, set(aborted), end
 
@@ -91,17 +97,22 @@ def test_a_compacted_topic_has_gaps(broker):
 
 
 def has_an_empty_marker(data):
-    while len(data) >= 61:
-        if data[22] & 32 and not any(data[57:61]):
-            return True
-        data = data[12 + int.from_bytes(data[8:12]) :]
-    return False
+    return any(batch[22] & 32 and not any(batch[57:61]) for batch in whole_batches(data))
 
 
 def test_markers_that_the_cleaner_has_emptied_stop_neither_reading_nor_recovery(broker, edgegauge):
     topic = broker.new_topic(config=EAGERLY_COMPACTED)
-    broker.produce(topic, events([1, 2]), commit=True)
-    broker.produce(topic, events([3, 4]), commit=False)
+
+    async def abandon_a_transaction():
+        """The cleaner keeps the shell of a marker that is all there is of its producer's epoch."""
+        options = {"bootstrap_servers": broker.servers, "transactional_id": topic}
+        async with AIOKafkaProducer(**options) as first:
+            await first.begin_transaction()
+            await first.send_and_wait(topic, b"[3, 4]", b"k")
+            async with AIOKafkaProducer(**options):
+                pass
+
+    asyncio.run(abandon_a_transaction())
     wait_for(
         lambda: broker.produce(topic, events([5, 6])) or has_an_empty_marker(batches_of(broker, topic)[0])
     )

@@ -3,7 +3,7 @@
 import json
 import random
 from collections import Counter
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from itertools import count
 from pathlib import Path
 
@@ -68,7 +68,7 @@ def live_until_done(world, settings, partitions, paths):
         if len(intact) > 1 and chance.random() < 0.3:
             world.files[intact[-1]] = world.synced[intact[-1]] = world.files[intact[-1]][:-9] + b"?"
             world.crashes.append("damage")
-        with suppress(Crash, BaseExceptionGroup) if lives < 4 else suppress():
+        with suppress(Crash, BaseExceptionGroup) if lives < 4 else nullcontext():
             return anyio.run(life, backend_options={"loop_factory": VirtualLoop})
         assert world._steps_left <= 0, "it failed without a crash"
 
@@ -100,11 +100,11 @@ def simulate(seed, monkeypatch):
     return world.crashes
 
 
-@pytest.mark.parametrize("first", range(0, 1000, 250))
+@pytest.mark.parametrize("first", range(0, 2000, 500))
 def test_no_event_is_lost_or_counted_twice_and_no_record_is_missing_or_repeated(monkeypatch, first):
     crashes = set()
     with structlog.testing.capture_logs():
-        for seed in range(first, first + 250):
+        for seed in range(first, first + 500):
             try:
                 crashes.update(simulate(seed, monkeypatch))
             except AssertionError as error:
