@@ -19,7 +19,7 @@ lint: $(VENV)/built $(VENV)/tools
 	$(VENV)/bin/lint-imports
 
 bench: $(VENV)/built $(VENV)/tools
-	$(PIP) networkit
+	$(PIP) confluent-kafka matplotlib networkit quixstreams
 	$(VENV)/bin/python -m tests.benchmarks
 
 fuzz: $(VENV)/built $(VENV)/tools

@@ -7,23 +7,31 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import accuracy, speed
+from tests.benchmarks import accuracy, accuracy_large, kafka, scale, soak, speed, stages
 
 BENCHMARKS = {
     "files": speed.files,
+    "start": speed.start,
+    "kafka": kafka.peers,
+    "dask": kafka.dask,
+    "stages": stages.report,
     "dynamic": speed.dynamic,
-    "methods": speed.methods,
-    "kafka": speed.kafka,
+    "methods": scale.methods,
+    "billion": scale.billion,
     "memory": speed.memory,
+    "soak": soak.report,
+    "large": accuracy_large.large,
+    "structure": accuracy_large.structure,
     "accuracy": accuracy.report,
-    "structure": accuracy.structure,
 }
 
 cpu_info = Path("/proc/cpuinfo")
 model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
-print(
-    f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-)
+gib = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+print(model[1] if model else platform.machine(), end=", ")
+print(f"{os.cpu_count()} cores, {gib:.0f} GiB, Python {platform.python_version()}")
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"there is no benchmark {unknown.pop()!r}; they are {', '.join(BENCHMARKS)}")
 with TemporaryDirectory() as folder:
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"\n{name}")

@@ -1,100 +1,64 @@
-"""Error, coverage and interval width, against the budget."""
+"""Error against budget, and measured against claimed coverage, for every method or those named:
+
+python -m tests.benchmarks.accuracy [METHOD...]
+"""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 
+from processor.estimators.registry import ESTIMATORS
+from tests.benchmarks.accuracy_trials import LEAST, SEEDS, Cell, trials
 from tests.support import graphs
-from tests.support.accuracy import covers, measure
-from tests.support.events import Events
-from tests.support.methods import after_all_passes, gauge_with_passes
-from tests.support.truth import comparable, disc_shares
 
-SEEDS = 100
-
-
-def streams():
-    for name in ("email-Enron.txt", "ca-CondMat.txt") if graphs.PUBLIC.exists() else ():
-        yield name, graphs.public_edges(name)
-    yield "small clusters, in order", graphs.clusters(2_000_000)
-    yield "small clusters, shuffled", graphs.shuffled(graphs.clusters(2_000_000))
-    yield "power law", graphs.power_law(2_000_000)
-    yield "paths of 8, worst order", graphs.paths(2_000_000, 8)
+ROOT = Path(__file__).parents[2]
+SAVED, IMAGES = ROOT / "build" / "accuracy", ROOT / "docs" / "images"
+METHODS = [*dict.fromkeys(estimator.method for estimator in ESTIMATORS)]
+HEADER = "| method | cells | run on | held, mean | held, least | its cell |"
 
 
-def show(metric, name, stream, answers, budgets):
-    for budget in budgets:
-        found = measure(metric, stream, answers, budget, SEEDS)
-        figures = f"{budget} B {found.median_error:7.2%} {found.coverage:5.0%} {found.widest:6.3f}n"
-        print(f"{metric:11} {name:26} n={answers['vertices']:<9,} {figures}", flush=True)
+def measured(method):
+    estimators = [estimator for estimator in ESTIMATORS if estimator.method == method]
+    cells = [cell for estimator in estimators for trial in trials(estimator) for cell in trial.cells()]
+    SAVED.mkdir(parents=True, exist_ok=True)
+    (SAVED / f"{method}.json").write_text(json.dumps([*map(asdict, cells)]))
+    return cells
 
 
-def report(folder):
-    print(f"{SEEDS} seeds: bytes a vertex, median error, coverage of the 95% interval, widest interval")
-    for name, edges in streams():
-        show("components", name, edges, graphs.truth(edges), (4, 1))
-    edges = graphs.shuffled(graphs.clusters(1_000_000))
-    show(
-        "components", "clusters, with deletions", Events.of(edges).with_noise(0.5), graphs.truth(edges), (8,)
-    )
-    if graphs.PUBLIC.exists():
-        show("mst-weight", "he191.gr, weights 1 to 4", *graphs.weighted_he191(), (4,))
+def saved(method):
+    return [Cell(**fields) for fields in json.loads((SAVED / f"{method}.json").read_text())]
 
 
-def show_estimates(name, estimates, expected, vertices):
-    errors = [abs(estimate.value - expected) for estimate in estimates]
-    widths = [estimate.high - estimate.low for estimate in estimates]
-    held = sum(covers(estimate, expected) for estimate in estimates)
-    error = f"error {np.median(errors) / expected:.2%}, at worst {max(errors) / vertices:.3f}n"
-    width = f"width {np.median(widths) / expected:.2f} of the truth, at worst {max(widths) / expected:.2f}"
-    print(f"{name:52} {error}; held {held} of {len(estimates)}; {width}", flush=True)
+def place(cell):
+    return f"{cell.metric}, {cell.graph}, {cell.order}, {cell.budget_kib} KiB"
 
 
-def in_passes(metric, events, memory, seeds, **promise):
-    gauges = (gauge_with_passes([metric], memory, seed, **promise) for seed in range(seeds))
-    return [after_all_passes(events.into(gauge), events)[0] for gauge in gauges]
+def row(cells):
+    worst, run_on = min(cells, key=lambda cell: cell.held), sum(cell.seeds > SEEDS for cell in cells)
+    held = f"{np.mean([cell.held for cell in cells]):.1%} | {worst.held:.1%}"
+    return f"| `{worst.method}` | {len(cells)} | {run_on} | {held} | {place(worst) * (worst.held < 1)} |"
 
 
-def structure(folder):
-    """Random-order and multi-pass methods."""
-    for vertices, seeds in ((10**6, 20), (4 * 10**6, 10), (40 * 10**6, 3)):
-        edges = graphs.clusters(vertices)
-        edges = edges[np.concatenate([[True], (edges[1:] != edges[:-1]).any(axis=1)])]
-        expected, settings = vertices - len(np.unique(edges[:, 1])), {"memory": "4MiB", "order": "random"}
-        estimates = [
-            Events.of(graphs.shuffled(edges, seed)).measure(
-                "components:canonical-bfs", seed=seed, **settings
-            )[0]
-            for seed in range(seeds)
-        ]
-        show_estimates(f"canonical-bfs, {vertices:,} in clusters, 4 MiB", estimates, expected, vertices)
-    edges = graphs.shuffled(graphs.clusters(10**6))
-    estimates = in_passes(
-        "components:multipass", Events.of(edges).with_noise(0.5), "1MiB", 20, passes=4, stream="dynamic"
-    )
-    show_estimates(
-        "multipass, clusters with deletions, 1 MiB", estimates, graphs.truth(edges)["components"], 10**6
-    )
-    ids = np.arange(10**6).reshape(1000, 1000)
-    grid = np.concatenate([np.column_stack([each[:-1].ravel(), each[1:].ravel()]) for each in (ids, ids.T)])
-    estimates = in_passes("independent-set:multipass", Events.of(grid), "256KiB", 10, passes=8)
-    show_estimates("multipass, independent-set of a grid, 256 KiB", estimates, 500_000, 10**6)
-    if not graphs.PUBLIC.exists():
-        return
-    answers, roads = (
-        graphs.public_answers()["cal.cedge"]["answers"],
-        Events.of(graphs.public_edges("cal.cedge")),
-    )
-    for metric in ("independent-set", "matching", "dominating-set"):
-        estimates = in_passes(f"{metric}:multipass", roads, "256KiB", 30, passes=8)
-        show_estimates(
-            f"multipass, {metric} of cal.cedge, 256 KiB", estimates, answers[metric], answers["vertices"]
-        )
-    for name, memory in (("cal.cedge", "400KiB"), ("road-usroads.mtx", "3MiB")):
-        edges = graphs.simple(graphs.public_edges(name))
-        expected, errors = disc_shares(Events.of(edges).graph()), []
-        for seed in range(10):
-            found = Events.of(graphs.shuffled(edges, seed)).measure(
-                "discs", memory=memory, order="random", seed=seed
-            )
-            shares = comparable(found[0]).value
-            errors.append(max(abs(shares.get(key, 0) - expected.get(key, 0)) for key in expected | shares))
-        print(f"inversion, {name}, {memory}: worst share off by {np.median(errors):.3f} to {max(errors):.3f}")
+def report(folder=None, methods=METHODS):
+    """Fails if a cell is short. The plots take the methods that were not named from their last run."""
+    print(HEADER, "| --- " * 6 + "|", sep="\n")
+    short = []
+    for method in methods:
+        cells = measured(method)
+        print(row(cells), flush=True)
+        short += [cell for cell in cells if cell.held < LEAST]
+    if graphs.PUBLIC.exists() and all((SAVED / f"{method}.json").exists() for method in METHODS):
+        from tests.benchmarks.accuracy_plots import draw
+
+        draw([cell for method in METHODS for cell in saved(method)], IMAGES)
+    if short:
+        sys.exit("\n".join(f"{cell.method} held only {cell.held:.1%}: {place(cell)}" for cell in short))
+
+
+if __name__ == "__main__":
+    if unknown := [name for name in sys.argv[1:] if name not in METHODS]:
+        sys.exit(f"there is no method {unknown[0]!r}; the methods are {', '.join(METHODS)}")
+    report(methods=sys.argv[1:] or METHODS)

@@ -19,6 +19,28 @@ def pyarrow_scipy(path):
     return count - (size - seen.sum())
 
 
+def networkit_static(path):
+    import networkit
+
+    graph = networkit.graphio.EdgeListReader(" ", 0).read(path)
+    components = networkit.components.ConnectedComponents(graph)
+    components.run()
+    return sum(size > 1 for size in components.getComponentSizes().values())
+
+
+def igraph_static(path):
+    import igraph
+
+    sizes = igraph.Graph.Read_Edgelist(path, directed=False).connected_components().sizes()
+    return sum(size > 1 for size in sizes)
+
+
+def networkx_static(path):
+    import networkx
+
+    return networkx.number_connected_components(networkx.read_edgelist(path, nodetype=int, data=False))
+
+
 def networkit_dynamic(path):
     """Every id up to the highest must have an edge in the end."""
     import networkit
@@ -61,6 +83,50 @@ def aiokafka_loop(servers, topic, messages):
         return seen
 
     return asyncio.run(count())
+
+
+def confluent_loop(servers, topic, messages):
+    from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
+
+    # By default it sleeps for a second whenever its own queue is full.
+    options = {"group.id": "unused", "enable.auto.commit": False, "fetch.queue.backoff.ms": 1}
+    consumer, seen = Consumer({"bootstrap.servers": servers, **options}), 0
+    partitions = consumer.list_topics(topic).topics[topic].partitions
+    consumer.assign([TopicPartition(topic, number, OFFSET_BEGINNING) for number in partitions])
+    while seen < int(messages):
+        seen += len(consumer.consume(min(500, int(messages) - seen), 0.1))
+    return seen
+
+
+def quix_streams(servers, topic, messages, folder):
+    """The union-find is a plain dict: Quix's own state store would be slower."""
+    from uuid import uuid4
+
+    from quixstreams import Application
+
+    parent, joins = {}, 0
+
+    def root(vertex):
+        while (above := parent.setdefault(vertex, vertex)) != vertex:
+            parent[vertex] = vertex = parent[above]
+        return vertex
+
+    def link(event):
+        nonlocal joins
+        u, v = root(event["u"]), root(event["v"])
+        parent[u], joins = v, joins + (u != v)
+
+    application = Application(
+        servers,
+        consumer_group=uuid4().hex,
+        auto_offset_reset="earliest",
+        state_dir=folder,
+        loglevel="ERROR",
+        consumer_extra_config={"fetch.queue.backoff.ms": 1},
+    )
+    application.dataframe(application.topic(topic)).update(link)
+    application.run(count=int(messages), collect=False)
+    return len(parent) - joins
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Times a whole process, and takes its peak resident memory."""
 
 import json
+import re
 import statistics
 import subprocess
 import sys
@@ -35,7 +36,21 @@ class Timing:
 def timed(*command, repeats=3):
     """The median time, and the highest peak."""
     watched = [sys.executable, "-c", _STOPWATCH, *map(str, command)]
-    runs = [Timing(*json.loads(subprocess.check_output(watched))) for _ in range(repeats)]
+    return _summary([Timing(*json.loads(subprocess.check_output(watched))) for _ in range(repeats)])
+
+
+def in_turns(*commands, rounds=5):
+    """So that a change in the machine's load falls on all of them."""
+    turns = [[timed(*command, repeats=1) for command in commands] for _ in range(rounds)]
+    return [_summary(runs) for runs in zip(*turns, strict=True)]
+
+
+def _summary(runs):
     return Timing(
         statistics.median(run.seconds for run in runs), max(run.peak_mib for run in runs), runs[0].output
     )
+
+
+def status_mib(pid, field):
+    """Of a running process, on Linux."""
+    return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024

@@ -2,16 +2,15 @@
 
 import os
 import subprocess
+import sys
 
 import numpy as np
 
-from tests.benchmarks.process import EDGEGAUGE, PEER, timed
+from tests.benchmarks.process import EDGEGAUGE, PEER, in_turns, timed
 from tests.support import graphs
-from tests.support.broker import Broker
 from tests.support.events import Events
 
 EDGES, IDS = 20_000_000, 5_000_000
-MESSAGES, TREE = 5_000_000, 15_000_000
 
 
 def write_edges(path, pattern="%d %d\n", edges=EDGES):
@@ -39,13 +38,20 @@ def components(*source, repeats=3):
 
 def files(folder):
     text = write_edges(folder / "edges.txt")
-    # In turns, so that a change in the machine's load falls on both.
-    rounds = [(components(text, repeats=1), timed(*PEER, "pyarrow_scipy", text, repeats=1)) for _ in range(7)]
-    ours, peer = (sorted(runs, key=lambda run: run.seconds)[3] for runs in zip(*rounds, strict=True))
-    assert ours.record["value"] == int(peer.output)
+    ours, three, peer = in_turns(
+        [*EDGEGAUGE, "run", text, "-m", "components"],
+        [*EDGEGAUGE, "run", text],
+        [*PEER, "pyarrow_scipy", text],
+    )
+    assert ours.record["exact"]
+    assert ours.record["value"] == three.record["value"] == int(peer.output)
     report("text: components", ours, EDGES, text)
+    report("text: vertices, edges and components", three, EDGES, text)
     report("text: pyarrow + SciPy", peer, EDGES, text)
-    report("text: vertices, edges and components", timed(*EDGEGAUGE, "run", text), EDGES, text)
+    for name in ("NetworKit", "igraph", "NetworkX"):
+        peer = timed(*PEER, f"{name.lower()}_static", text, repeats=1)
+        assert int(peer.output) == ours.record["value"]
+        report(f"text: {name}", peer, EDGES, text)
     named = write_edges(folder / "edges.csv", "user-%d,user-%d\n")
     report("CSV with string ids: components", components(named), EDGES, named)
     lines = write_edges(folder / "edges.jsonl", '{"u": %d, "v": %d}\n')
@@ -74,46 +80,6 @@ def dynamic(folder):
     report("the same by NetworKit", peer, len(events), path)
 
 
-def methods(folder):
-    """Each on a graph that overflows its budget, so that the time is that of ingesting."""
-    text, tree, arrivals = write_edges(folder / "edges.txt"), folder / "tree.txt", folder / "arrivals.txt"
-    subprocess.run([*EDGEGAUGE, "generate", "tree", "--vertices", f"{TREE}", "--out", tree], check=True)
-    arrivals.write_bytes(b"0\n" + tree.read_bytes())
-    carowei = ["degree-sample", "caraway", "caraway-hubs", f"caraway-online,solution={folder / 'set.txt'}"]
-    forest = ["--graph", "forest", "--vertices", f"0..{TREE - 1}"]
-    arriving = ["--stream", "vertex-arrival", "--order", "random"]
-    for path, events, options, metrics in (
-        (text, EDGES, [], [*(f"caro-wei:{each}" for each in carowei), "matching:bounds", "maximal-matching"]),
-        (tree, TREE, forest, ["matching:forest-1pass"]),
-        (arrivals, TREE, arriving, ["caro-wei:caraway-arrival"]),
-    ):
-        report(f"{path.name}: components", components(path, *options), events, path)
-        for metric in metrics:
-            timing = timed(*EDGEGAUGE, "run", path, *options, "-m", metric)
-            report(f"{path.name}: {metric.partition(',')[0]}", timing, events, path)
-
-
-def kafka(folder):
-    text, short = write_edges(folder / "edges.txt"), write_edges(folder / "short.txt", edges=MESSAGES)
-    with Broker(folder) as broker:
-        packed, single = broker.new_topic(3), broker.new_topic(3)
-        for path, topic, form in ((text, packed, "packed"), (short, single, "json")):
-            send = [*EDGEGAUGE, "send", path, broker.url(topic), "--out-format", form]
-            subprocess.run(send, check=True, capture_output=True)
-        report("text: components", components(text), EDGES, text)
-        report("Kafka, packed: components", components(broker.url(packed), "--until-end"), EDGES)
-        report(
-            "Kafka, one JSON event a message: components",
-            components(broker.url(single), "--until-end"),
-            MESSAGES,
-        )
-        report(
-            "Kafka: a bare aiokafka loop",
-            timed(*PEER, "aiokafka_loop", broker.servers, single, MESSAGES),
-            MESSAGES,
-        )
-
-
 def memory(folder):
     """The default metrics, with checkpoints, on streams that overflow every budget."""
     long = folder / "long.packed"
@@ -135,3 +101,9 @@ def memory(folder):
             peak = timed(*EDGEGAUGE, "run", source, *options, repeats=1).peak_mib
             run = f"{source.name:12} --memory {mib:3}MiB {' '.join(metrics):28}"
             print(f"{run} {peak:4.0f} MiB of {120 + 2 * mib}", flush=True)
+
+
+def start(folder):
+    runs = in_turns([*EDGEGAUGE, "--help"], [sys.executable, "-c", "import numpy"], rounds=21)
+    for name, timing in zip(("edgegauge --help", "import numpy"), runs, strict=True):
+        print(f"{name:20} {1000 * timing.seconds:4.0f} ms")
