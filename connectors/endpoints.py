@@ -13,7 +13,6 @@ from connectors.files.sink import FileSink
 from connectors.files.source import FileSource
 from connectors.options import ReadOptions
 from connectors.protocols import Sink, Source
-from connectors.sockets import SocketSource
 
 
 def make_sources(
@@ -31,6 +30,8 @@ def make_sources(
             topics.update(address.topics)
             sources.append(KafkaSource(address, options, until_end, access.kafka))
         elif address:
+            from connectors.sockets import SocketSource
+
             sources.append(SocketSource(address, options, access.sockets))
         elif is_pipe(name):
             sources.append(PipeSource(name, options))

@@ -7,6 +7,7 @@ import pytest
 import structlog
 from hypothesis import HealthCheck, settings
 
+from connectors.log import log
 from processor.cli.main import main
 from tests.support import broker as kafka
 from tests.support.command import Daemon, Outcome
@@ -65,6 +66,7 @@ def edgegauge(capfdbinary, monkeypatch):
     yield run
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     structlog.reset_defaults()
+    log.configure = None
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
 import anyio
-import structlog
 from anyio.abc import TaskGroup
 
 from connectors import limits
@@ -14,13 +13,13 @@ from connectors.delivery import Delivery, Position
 from connectors.errors import InputError
 from connectors.files.paths import covers, expand, is_glob, is_rotated_copy, namesakes
 from connectors.files.reader import FileReader
+from connectors.log import log
 from connectors.options import ReadOptions
 from connectors.protocols import Lane, Outlet
 from connectors.pump import pump
 
 _POLL_SECONDS = 0.2
 _GONE_SECONDS = 60  # a glob's file that was renamed away, and has been quiet for this long, is done
-log = structlog.get_logger()
 
 
 class FollowSource:

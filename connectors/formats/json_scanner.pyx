@@ -2,32 +2,52 @@
 
 It checks the syntax of everything, and keeps only the values at the wanted paths. Those paths form
 a tree of nodes; node 0 is the event, and an array's items are named by their position from 1.
+
+Most events differ from the one before only in their values, and then only those are parsed.
 """
 
 from connectors import limits
 
 cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint64_t
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memcpy
 
 from connectors.formats.cells cimport (
     ABSENT, BLANK, LITERAL, OTHER, ROLE_COUNT, TEXT, UNSET, WEIGHT, WHOLE, Cell, U, V, is_digit, lower,
     plain_integer,
 )
-from connectors.formats.rows cimport Rows
+from connectors.formats.rows cimport Rows, add_plain
 from connectors.formats.scanner cimport BAD, DONE, UNFINISHED, Outcome, Scanner, is_bom, place_of
 
 cdef enum:
     MAX_NODES = 64
     NO_NODE = -1
+    MAX_VALUES = 32
+    SHAPE_BYTES = 1024
 
 cdef struct Node:
     const uint8_t* name
     Py_ssize_t size, position
     int first_child, next_sibling, slot
 
+# A value that is no array or object, and the bytes between it and the one before.
+cdef struct Gap:
+    const uint8_t* text
+    Py_ssize_t size
+    int slot
+
 cdef const char* NO_ENDPOINTS = "the record has no endpoints"
 cdef const char* SYNTAX = "the JSON is malformed here"
+
+
+cdef inline bint is_same(const uint8_t* first, const uint8_t* second, Py_ssize_t size) noexcept nogil:
+    """For a few bytes, this is quicker than a call of memcmp."""
+    cdef Py_ssize_t i = 0
+    while i + 4 <= size and not memcmp(first + i, second + i, 4):
+        i += 4
+    while i < size and first[i] == second[i]:
+        i += 1
+    return i == size
 
 
 cdef inline int hex_value(const uint8_t* at) noexcept nogil:
@@ -59,6 +79,12 @@ cdef class JsonScanner(Scanner):
     cdef list names
     cdef const char* trouble
     cdef bint repeated
+    # The shape of the last event. Its last gap has no value after it.
+    cdef Gap[MAX_VALUES + 1] gaps
+    cdef uint8_t[SHAPE_BYTES] shape
+    cdef int values  # more than MAX_VALUES if the event cannot be taken for a shape
+    cdef bint has_shape
+    cdef const uint8_t* gap_start
 
     def __init__(self, Rows rows not None, pairs, others, Py_ssize_t max_items):
         """`pairs` are the paths of u and v, best first; `others` those of weight, time and op.
@@ -125,15 +151,54 @@ cdef class JsonScanner(Scanner):
                 self.array_line = self.line + 1
                 self.at += 1
                 return DONE
+        if self.has_shape and self.fits_shape():
+            return BAD if self.add_event() else DONE
         self.filled, self.items, self.repeated, self.trouble = 0, 0, False, SYNTAX
+        self.at, self.scratch_used, self.has_shape = self.start, 0, False
+        self.values, self.gap_start = 0, self.start
         if self.value(0, 0, &cell) and (self.at < self.end or self.final or byte in b"[{"):
             # A bare word or number is the start of a line of something else.
             if byte in b"[{" or self.array_line or cell.kind == BLANK:
+                self.keep_shape()
                 return BAD if self.add_event() else DONE
             self.at = self.start
         elif self.at >= self.end and not self.final:
             return UNFINISHED
         return self.refuse_syntax()
+
+    cdef inline bint fits_shape(self) noexcept nogil:
+        cdef Gap* gap = self.gaps
+        cdef Cell unwanted
+        while self.end - self.at >= gap.size and is_same(self.at, gap.text, gap.size):
+            self.at += gap.size
+            if gap == self.gaps + self.values:
+                return True
+            if self.at == self.end or self.at[0] in b"[{":
+                break
+            if not self.value(NO_NODE, 0, &unwanted if gap.slot == NO_NODE else self.found + gap.slot):
+                break
+            gap += 1
+        return False
+
+    cdef inline void note_value(self, const uint8_t* start, const uint8_t* end, int slot) noexcept nogil:
+        if start[0] in b"[{":
+            self.values += (MAX_VALUES + 1) * (slot != NO_NODE and self.values <= MAX_VALUES)
+        elif self.values <= MAX_VALUES:
+            self.gaps[self.values] = Gap(self.gap_start, start - self.gap_start, slot)
+            self.values, self.gap_start = self.values + 1, end
+
+    cdef void keep_shape(self) noexcept nogil:
+        cdef Py_ssize_t i, used = 0
+        # A shape counts no lines.
+        if not 0 < self.values <= MAX_VALUES or self.line >= self.bad_line:
+            return
+        self.gaps[self.values] = Gap(self.gap_start, self.at - self.gap_start, NO_NODE)
+        for i in range(self.values + 1):
+            if used + self.gaps[i].size > SHAPE_BYTES:
+                return
+            self.gaps[i].text = <uint8_t*>memcpy(self.shape + used, self.gaps[i].text, self.gaps[i].size)
+            used += self.gaps[i].size
+        self.has_shape = True
 
     cdef Outcome refuse_syntax(self) noexcept nogil:
         cdef Cell rest = Cell(TEXT, self.at, 0, 0, 0)
@@ -160,6 +225,10 @@ cdef class JsonScanner(Scanner):
         if self.items > self.max_items:
             return self.rows.fail("the array is too long for one edge; choose items with --columns", NULL)
         cells[<int>U], cells[<int>V] = self.found[slot], self.found[slot + 1]
+        if cells[<int>U].kind == cells[<int>V].kind == WHOLE and not self.filled & 7 and add_plain(
+            self.rows, cells[<int>U].whole, cells[<int>V].whole, place_of(self)
+        ):
+            return False
         for role in range(3):
             cells[2 + role] = self.found[role]
             if not (self.filled >> role) & 1:
@@ -197,6 +266,7 @@ cdef class JsonScanner(Scanner):
         cdef uint8_t closer = self.at[0] + 2
         cdef Py_ssize_t position = 0
         cdef int child, slot
+        cdef const uint8_t* start
         cdef Cell cell
         if depth > self.max_depth:
             self.trouble = "the JSON is nested deeper than the limit of 64"
@@ -218,9 +288,12 @@ cdef class JsonScanner(Scanner):
             else:
                 while child != NO_NODE and self.nodes[child].position != position:
                     child = self.nodes[child].next_sibling
-            if not self.value(child, depth, &cell) or not self.more():
+            start, slot = self.at, NO_NODE if child == NO_NODE else self.nodes[child].slot
+            if not self.value(child, depth, &cell):
                 return False
-            slot = NO_NODE if child == NO_NODE else self.nodes[child].slot
+            self.note_value(start, self.at, slot)
+            if not self.more():
+                return False
             if slot != NO_NODE:
                 self.repeated |= (self.filled >> slot) & 1
                 self.filled |= 1ULL << slot

@@ -3,17 +3,16 @@
 from collections.abc import Collection, Mapping
 
 import anyio
-import structlog
 from aiokafka.errors import KafkaError
 
 from connectors.delivery import Position
 from connectors.kafka.client import is_transient
 from connectors.kafka.cluster import Cluster, Key
+from connectors.log import log
 
 # A broker forgets the offsets of a group that has no members unless they are renewed.
 _RENEW_SECONDS = 600
 _PAUSE_SECONDS = 0.5
-log = structlog.get_logger()
 
 
 class Mirror:

@@ -7,7 +7,6 @@ from typing import Any
 from zlib import crc32
 
 import anyio
-import structlog
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import (
     CorruptRecordException,
@@ -23,12 +22,12 @@ from connectors.errors import ConnectorError, InputError
 from connectors.kafka.client import client_options, explained, is_transient, started
 from connectors.kafka.cluster import EARLIEST, LATEST, Cluster, Fetched, Key, reach
 from connectors.kafka.walker import DamagedBatchError, Walker
+from connectors.log import log
 from connectors.protocols import Parcel
 from connectors.serialize import serialize
 
 _COMMIT_HEADER = "edgegauge-commit"
 _PUBLISH_SECONDS, _READ_BACK_SECONDS = 30, 120
-log = structlog.get_logger()
 
 
 def one_topic(address: KafkaAddress) -> str:

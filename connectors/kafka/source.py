@@ -9,7 +9,6 @@ from math import inf
 from zlib import crc32
 
 import anyio
-import structlog
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from connectors.access import KafkaAccess
@@ -21,6 +20,7 @@ from connectors.kafka.cluster import EARLIEST, FETCH_BYTES, LATEST, Fetched, Key
 from connectors.kafka.mirror import Mirror
 from connectors.kafka.partition import AFRESH, Partition
 from connectors.kafka.walker import DamagedBatchError, Walker
+from connectors.log import log
 from connectors.options import ReadOptions
 from connectors.protocols import Outlet, Source
 from connectors.pump import pump
@@ -29,7 +29,6 @@ _PROBE_SECONDS = 0.5
 _TRUSTED_SECONDS = 1.5  # after this, a topic's name may stand for another topic
 _IDLE_SECONDS = 0.1
 _MIRROR_SECONDS = 2
-log = structlog.get_logger()
 
 
 class KafkaSource:

@@ -7,11 +7,11 @@ from contextlib import asynccontextmanager
 from math import inf
 
 import anyio
-import structlog
 
 from connectors.access import SocketAccess
 from connectors.addresses import TcpAddress, UnixAddress
 from connectors.errors import ConnectorError, InputError
+from connectors.log import log
 from connectors.sockets.channel import Channel
 from connectors.sockets.gate import tls_cause
 from connectors.sockets.wire import REPLY_BYTES, Greeting, RefusedError, Reply, cause_in, read_token
@@ -19,7 +19,6 @@ from connectors.sockets.wire import REPLY_BYTES, Greeting, RefusedError, Reply, 
 _CONNECT_SECONDS = 10
 _CLOSE_SECONDS = 30
 _REASON_SECONDS = 2
-log = structlog.get_logger()
 
 
 class Dialer:

@@ -7,12 +7,9 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-import structlog
-
 from connectors.addresses import TcpAddress, UnixAddress
 from connectors.errors import ConnectorError, InputError
-
-log = structlog.get_logger()
+from connectors.log import log
 
 
 @contextmanager

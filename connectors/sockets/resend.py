@@ -6,10 +6,10 @@ from contextlib import asynccontextmanager
 from zlib import crc32
 
 import anyio
-import structlog
 
 from connectors import limits
 from connectors.errors import ConnectorError
+from connectors.log import log
 from connectors.sockets.channel import Channel
 from connectors.sockets.client import Dialer, write_or_await_reason
 from connectors.sockets.wire import (
@@ -27,7 +27,6 @@ _PASSING_REFUSALS = ("idle", "busy", "late")
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.05, 1
 _SILENCE_SECONDS = 60  # a daemon that is alive says something every few seconds
 _STEADY_SECONDS = 3
-log = structlog.get_logger()
 
 
 class WentBackError(ConnectorError):

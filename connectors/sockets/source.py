@@ -7,11 +7,11 @@ from itertools import count
 from math import inf
 
 import anyio
-import structlog
 
 from connectors.access import SocketAccess
 from connectors.addresses import TcpAddress, UnixAddress
 from connectors.formats.parser import UnreadableError
+from connectors.log import log
 from connectors.options import ReadOptions
 from connectors.protocols import Outlet
 from connectors.pump import LiveStream
@@ -25,7 +25,6 @@ from connectors.sockets.streams import NamedStreams
 from connectors.sockets.wire import RefusedError, Reply, cause_in
 
 _LOGGED_WARNINGS, _LOG_PERIOD_SECONDS = 10, 10
-log = structlog.get_logger()
 
 
 class SocketSource:

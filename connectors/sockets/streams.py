@@ -6,15 +6,13 @@ from contextlib import asynccontextmanager, contextmanager
 from typing import ClassVar
 
 import anyio
-import structlog
 
 from connectors import limits
 from connectors.delivery import Delivery, Position
+from connectors.log import log
 from connectors.protocols import Lane, Outlet
 from connectors.sockets.resume import PREFIX, resume_point
 from connectors.sockets.wire import NAME_RULE, RefusedError, is_stream_name
-
-log = structlog.get_logger()
 
 
 class NamedStream:

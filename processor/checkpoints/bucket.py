@@ -7,16 +7,15 @@ file. The library's own text is never shown: a server's reply may quote keys and
 import errno
 import os
 import re
-import sys
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import structlog
 from obstore import exceptions
 from obstore.store import ObjectStore, from_url
 
 from connectors.errors import ConnectorError
+from connectors.log import log
 from processor.errors import UsageError
 
 OUTAGE_SECONDS = 90.0
@@ -30,11 +29,6 @@ _Result = TypeVar("_Result")
 
 class ConflictError(OSError):
     """The condition of a request did not hold."""
-
-
-def log() -> Any:
-    """Always on standard error: a store may be opened before logs are configured."""
-    return structlog.wrap_logger(structlog.PrintLogger(sys.stderr))
 
 
 class Bucket:
@@ -81,7 +75,7 @@ class Bucket:
                         f"{error}; gave up after {patience:g} s. Check the store and its endpoint."
                     ) from None
                 if not warned:
-                    log().warning(f"{error}; trying again", for_seconds=patience)
+                    log.warning(f"{error}; trying again", for_seconds=patience)
             time.sleep(min(pause, left))
             pause, warned = min(2 * pause, _MAX_PAUSE_SECONDS), True
 

@@ -12,7 +12,8 @@ from secrets import token_hex
 from typing import TYPE_CHECKING, Any, cast
 
 from connectors.errors import ConnectorError
-from processor.checkpoints.bucket import Bucket, ConflictError, log
+from connectors.log import log
+from processor.checkpoints.bucket import Bucket, ConflictError
 from processor.errors import StateError, UsageError
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ class Lease:
     def _take(self) -> None:
         holder, version = self._bucket.patiently(self._read)
         if holder not in (None, _FREE):
-            log().info(
+            log.info(
                 "waiting to see whether the last owner of the state is alive",
                 state=self._bucket.location,
                 seconds=EXPIRY_SECONDS,
@@ -88,7 +89,7 @@ class Lease:
             try:
                 self._replace(self._owner)
             except StateError as error:
-                log().error(str(error))
+                log.error(str(error))
                 return
             except (OSError, ConnectorError):
                 continue  # the next commit reports it, if it lasts

@@ -4,15 +4,13 @@ from collections.abc import Awaitable, Callable
 
 import anyio
 import numpy as np
-import structlog
 
 from connectors.batch import Batch
 from connectors.errors import InputError
+from connectors.log import log
 from connectors.protocols import Source
 from processor.engine.inbox import Inbox, SourceOutlet
 from processor.engine.ledger import Ledger
-
-log = structlog.get_logger()
 
 
 async def copy_events(

@@ -2,10 +2,10 @@
 
 import sys
 from collections.abc import MutableMapping
+from functools import partial
 from typing import Any
 
-import structlog
-
+from connectors.log import log
 from processor.settings import Settings
 
 
@@ -29,6 +29,12 @@ def _as_text(_: object, level: str, entry: MutableMapping[str, Any]) -> str:
 
 
 def configure_logs(settings: Settings) -> None:
+    log.configure = partial(_configure, settings)
+
+
+def _configure(settings: Settings) -> None:
+    import structlog
+
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,

@@ -10,12 +10,12 @@ from functools import partial
 from tempfile import TemporaryDirectory
 
 import anyio
-import structlog
 from anyio.abc import TaskStatus
 
 from connectors.addresses import parse_address
 from connectors.endpoints import can_be_read_again, make_sources
 from connectors.files.source import FileSource
+from connectors.log import log
 from connectors.protocols import Source
 from processor.checkpoints.checkpoint import Checkpoint
 from processor.checkpoints.locations import open_store
@@ -33,8 +33,6 @@ from processor.engine.stop import Stop
 from processor.errors import UsageError, needing_extra
 from processor.planner import Plan, disagreement, make_plan
 from processor.settings import Settings, load
-
-log = structlog.get_logger()
 
 
 def execute(arguments: Namespace) -> None:

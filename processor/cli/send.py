@@ -5,7 +5,6 @@ from argparse import Namespace
 from dataclasses import replace
 
 import anyio
-import structlog
 
 from connectors import limits
 from connectors.addresses import KafkaAddress, TcpAddress, UnixAddress, parse_address
@@ -13,6 +12,7 @@ from connectors.batch import Batch
 from connectors.endpoints import can_be_read_again, make_sources
 from connectors.errors import ConnectorError
 from connectors.formats.encode import encode_messages
+from connectors.log import log
 from connectors.protocols import Source
 from connectors.send import publisher
 from connectors.sockets.client import Dialer
@@ -29,7 +29,6 @@ from processor.units import parse_duration
 _PACKED_EVENTS = 50_000
 _PATIENCE = "5m"
 _REREADINGS = 10
-log = structlog.get_logger()
 
 
 def execute(arguments: Namespace) -> None:

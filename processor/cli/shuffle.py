@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import IO
 
 import anyio
-import structlog
 
 from connectors.addresses import parse_address
 from connectors.batch import Batch
 from connectors.endpoints import make_sources
 from connectors.files.shuffle import Shuffler
 from connectors.formats.encode import encode_messages
+from connectors.log import log
 from processor.cli.copying import copy_events
 from processor.cli.generate import FORMAT_BY_SUFFIX
 from processor.cli.logs import configure_logs
@@ -24,7 +24,6 @@ from processor.errors import UsageError
 from processor.settings import Settings, load
 
 _NEEDS_QUOTES = re.compile(rb'[\s",;|]|^[#%{\[]')
-log = structlog.get_logger()
 
 
 def execute(arguments: Namespace) -> None:

@@ -6,17 +6,16 @@ from functools import partial
 from typing import Any
 
 import anyio
-import structlog
 from anyio.abc import TaskGroup
 
 from connectors.delivery import Delivery, Position
+from connectors.log import log
 from connectors.protocols import Lane, Outlet
 from processor.cluster.reader import Message
 from processor.engine.remote import RemoteBatch
 from processor.estimators.base import State
 
 _ANSWER_SECONDS = 60
-log = structlog.get_logger()
 
 
 class WorkerLostError(Exception):

@@ -4,9 +4,9 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, suppress
 
 import anyio
-import structlog
 
 from connectors.errors import ConnectorError
+from connectors.log import log
 from connectors.protocols import Source
 from processor.cluster.link import WorkerLostError
 from processor.cluster.readers import Readers
@@ -19,7 +19,6 @@ from processor.planner import Plan
 from processor.settings import Settings
 
 _LOSSES_IN_A_ROW = 5
-log = structlog.get_logger()
 
 
 async def supervise(

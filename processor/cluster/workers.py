@@ -10,10 +10,10 @@ from typing import Any
 
 import anyio
 import dask
-import structlog
 from distributed import Client, LocalCluster
 
 from connectors.errors import ConnectorError
+from connectors.log import log
 from processor.cluster.link import answer_of
 from processor.errors import UsageError
 from processor.settings import Settings
@@ -27,7 +27,6 @@ _LOCAL_CONFIG = {
     "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
     "distributed.worker.profile.enabled": False,
 }
-log = structlog.get_logger()
 
 
 @asynccontextmanager

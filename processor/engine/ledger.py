@@ -4,12 +4,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import structlog
 
 from connectors.batch import Batch
 from connectors.delivery import Delivery, Position
-
-log = structlog.get_logger()
+from connectors.log import log
 
 
 @dataclass

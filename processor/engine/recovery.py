@@ -5,16 +5,13 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import structlog
-
 from connectors.delivery import Reject
+from connectors.log import log
 from processor.checkpoints.checkpoint import Checkpoint
 from processor.checkpoints.store import Store
 from processor.engine.ledger import Ledger
 from processor.engine.windows import Window
 from processor.errors import DamageError, StateError
-
-log = structlog.get_logger()
 
 
 def resume_point(store: Store) -> Checkpoint | None:

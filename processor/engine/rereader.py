@@ -10,9 +10,9 @@ from dataclasses import replace
 from math import inf
 
 import anyio
-import structlog
 
 from connectors.errors import ConnectorError, InputError
+from connectors.log import log
 from connectors.protocols import Source
 from processor.engine.commit import Committer
 from processor.engine.inbox import Inbox, Lane, SourceOutlet
@@ -24,7 +24,6 @@ from processor.settings import Every
 # On a live stream, it rests this many times as long as the last round took.
 _REST = 4
 _POLL_SECONDS = 0.1
-log = structlog.get_logger()
 
 
 class Rereader:

@@ -6,10 +6,10 @@ from math import inf
 
 import anyio
 import numpy as np
-import structlog
 
 from connectors.delivery import Reject
 from connectors.errors import ConnectorError, InputError
+from connectors.log import log
 from connectors.protocols import Source
 from processor.checkpoints.checkpoint import Checkpoint
 from processor.engine.commit import Committer, Outputs
@@ -25,7 +25,6 @@ from processor.settings import Settings
 _QUIET_SECONDS, _GRACE_SECONDS = 0.4, 2
 _LOGGED_REJECTS_PER_SECOND = 10
 _DECODER_THREADS = 4
-log = structlog.get_logger()
 
 
 class Run:

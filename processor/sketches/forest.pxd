@@ -23,7 +23,7 @@ cdef inline void expect_slot(const Slot* slots, Py_ssize_t size, uint64_t hash) 
     """A slot, and the probes after it, often reach into the next cache line."""
     cdef const char* home = <const char*>(slots + scale(hash, size))
     prefetch(home)
-    prefetch(home + 35)
+    prefetch(home + 23)
 
 
 cdef inline Py_ssize_t root_of(Slot* slots, Py_ssize_t at) noexcept nogil:

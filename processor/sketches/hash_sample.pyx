@@ -82,10 +82,13 @@ cdef class HashSample:
         return 0
 
     cdef int insert_all(self, const uint64_t* hashes, Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, reach = 8 if 2 * self.count > self.size else 1  # of a typical probe, in slots
+        cdef const uint64_t* ahead
         for i in range(count):
             if i + LOOKAHEAD < count:
-                prefetch(self.slots + self.home(hashes[i + LOOKAHEAD]))
+                ahead = self.slots + self.home(hashes[i + LOOKAHEAD])
+                prefetch(ahead)
+                prefetch(ahead + reach)
             if hashes[i] <= self.threshold:
                 self.insert(hashes[i])
                 if self.count > self.limit:
@@ -113,14 +116,30 @@ cdef class HashSample:
             self.rebuild(next_slots(self.size, self.max_size))
 
     cdef rebuild(self, Py_ssize_t size):
+        """At the same size it works in place: from an empty slot on, no hash moves forward."""
         cdef uint64_t[::1] old = self.table
-        cdef Py_ssize_t i
-        self.adopt(np.zeros(size, np.uint64))
+        cdef Py_ssize_t first = 0
+        if size != self.size:
+            self.adopt(np.zeros(size, np.uint64))
         self.count = 0
         with nogil:
-            for i in range(old.shape[0]):
-                if 0 < old[i] <= self.threshold:
-                    self.insert(old[i])
+            while old[first]:
+                first += 1
+            self.take_from(&old[first], old.shape[0] - first)
+            self.take_from(&old[0], first)
+
+    cdef void take_from(self, uint64_t* old, Py_ssize_t count) noexcept nogil:
+        cdef uint64_t hashes[BLOCK]
+        cdef Py_ssize_t i, held, size
+        while count:
+            held, size = 0, min(count, BLOCK)
+            for i in range(size):
+                hashes[held] = old[i]
+                held += old[i] - 1 < self.threshold  # with no branch, since either way is likely
+                old[i] = 0
+            for i in range(held):
+                self.insert(hashes[i])
+            old, count = old + size, count - size
 
     cdef adopt(self, table):
         cdef uint64_t[::1] view = table

@@ -15,7 +15,7 @@ from processor.sketches.hashing cimport LOOKAHEAD, derive, mix, prefetch, unmix
 
 cdef enum:
     TALLIED_SIZES = 1024
-    BLOCK = 256  # pairs
+    RING = 2 * LOOKAHEAD
 
 
 @cython.final
@@ -118,26 +118,31 @@ cdef class UnionFind(Forest):
 
     cdef Py_ssize_t link_from(self, const uint64_t* a, const uint64_t* b, Py_ssize_t start,
                               Py_ssize_t count) noexcept nogil:
-        """Finds the slots of a block, then joins them: each stage hides the other's waits for memory."""
-        cdef uint64_t[2 * (BLOCK + LOOKAHEAD)] hashes
-        cdef Py_ssize_t[2 * BLOCK] found
-        cdef Py_ssize_t i, pairs, hashed
-        while start < count:
-            pairs = min(count - start, BLOCK, max((self.limit - self.used) // 2, 1))
-            hashed = min(count - start, pairs + LOOKAHEAD)
-            for i in range(hashed):
-                hashes[2 * i] = mix(a[start + i] ^ self.salt)
-                hashes[2 * i + 1] = mix(b[start + i] ^ self.salt)
-            if self.used + 2 > self.limit and self.used + self.missing(hashes[0], hashes[1]) > self.limit:
-                break
-            for i in range(2 * pairs):
-                if i + 2 * LOOKAHEAD < 2 * hashed:
-                    expect_slot(self.slots, self.size, hashes[i + 2 * LOOKAHEAD])
-                found[i] = self.slot_for(hashes[i])
-            for i in range(pairs):
-                self.join(root_of(self.slots, found[2 * i]), found[2 * i + 1])
-            start += pairs
-        return start
+        """Hashing runs ahead of placing, and placing ahead of joining, so that memory is always on its way."""
+        cdef uint64_t[2][RING] hashes
+        cdef Py_ssize_t[2][RING] found
+        cdef size_t at
+        cdef Py_ssize_t hashed = start, placed = start, joined = start
+        while joined < count:
+            if hashed < count:
+                at, hashed = <size_t>hashed % RING, hashed + 1
+                hashes[0][at], hashes[1][at] = mix(a[hashed - 1] ^ self.salt), mix(b[hashed - 1] ^ self.salt)
+                expect_slot(self.slots, self.size, hashes[0][at])
+                expect_slot(self.slots, self.size, hashes[1][at])
+            if placed < count and (hashed - placed > LOOKAHEAD or hashed == count):
+                at = <size_t>placed % RING
+                if self.used + 2 > self.limit and (
+                    self.used + self.missing(hashes[0][at], hashes[1][at]) > self.limit
+                ):
+                    count = placed
+                else:
+                    found[0][at] = self.slot_for(hashes[0][at])
+                    found[1][at] = self.slot_for(hashes[1][at])
+                    placed += 1
+            if joined < placed and (placed - joined > LOOKAHEAD or placed == count):
+                at, joined = <size_t>joined % RING, joined + 1
+                self.join(root_of(self.slots, found[0][at]), found[1][at])
+        return count
 
     cdef inline int missing(self, uint64_t first, uint64_t second) noexcept nogil:
         cdef int count = self.slots[locate(self.slots, self.size, first)].link == 0

@@ -4,14 +4,14 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 
-import structlog
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+
+from connectors.log import log
 
 MAX_CONNECTIONS = 128
 IDLE_SECONDS = 30.0  # from one whole request to the next, so it also ends a slow sender or reader
 _HEADERS, _LINE_BYTES = 64, 8192
-log = structlog.get_logger()
 
 
 class LimitedServer(web.Server):

@@ -8,11 +8,11 @@ from contextlib import asynccontextmanager, closing
 from ipaddress import ip_address
 
 import anyio
-import structlog
 
 from connectors.access import Secret
 from connectors.addresses import TcpAddress
 from connectors.errors import ConnectorError
+from connectors.log import log
 from processor.engine.monitor import Monitor
 from processor.errors import UsageError
 from processor.settings import Settings
@@ -20,8 +20,6 @@ from processor.web.connections import MAX_CONNECTIONS, LimitedServer
 from processor.web.guard import Guard
 from processor.web.routes import Routes
 from processor.web.view import View
-
-log = structlog.get_logger()
 
 
 @asynccontextmanager
