@@ -6,7 +6,12 @@ zero is dead: its tree leaves at the next rebuild.
 
 import numpy as np
 
+from libc.stdint cimport UINT32_MAX
+
 from processor.sketches.hashing cimport LOOKAHEAD, prefetch
+
+cdef enum:
+    BLOCK = 2048
 
 SLOT_BYTES = 12
 MAX_SLOTS = 2 ** 31 - 2
@@ -14,6 +19,16 @@ MAX_SLOTS = 2 ** 31 - 2
 
 def empty_table(size):
     return np.zeros(3 * size, np.uint32)
+
+
+cdef inline Py_ssize_t linked_between(Slot* slots, Py_ssize_t start, Py_ssize_t size, uint32_t least,
+                                      uint32_t most, Slot** chosen) noexcept nogil:
+    """Chooses from one block with no branch, since the processor could not guess it."""
+    cdef Py_ssize_t i, count = 0
+    for i in range(start, min(start + BLOCK, size)):
+        chosen[count] = slots + i
+        count += <uint32_t>(slots[i].link - least) <= most - least
+    return count
 
 
 cdef class Forest:
@@ -37,24 +52,25 @@ cdef class Forest:
         """Moves the living trees, flattened, into a new table."""
         cdef uint32_t[::1] old_table = self.table
         cdef Slot* old = <Slot*>&old_table[0]
-        cdef Py_ssize_t i, at, root, old_size = self.size
+        cdef Slot* chosen[BLOCK]
+        cdef Py_ssize_t block, count, i, at, root, old_size = self.size
         self.adopt(empty_table(size))
         self.used = 0
         with nogil:
             # Roots go first, and leave their new slot in place of their hash for their members to find.
-            for i in range(old_size):
-                if old[i].link > ROOT:
-                    at = locate(self.slots, size, old[i].hash)
-                    self.slots[at] = old[i]
-                    old[i].hash = at
+            for block in range((old_size + BLOCK - 1) // BLOCK):
+                for i in range(linked_between(old, block * BLOCK, old_size, ROOT + 1, UINT32_MAX, chosen)):
+                    at = locate(self.slots, size, chosen[i].hash)
+                    self.slots[at] = chosen[i][0]
+                    chosen[i].hash = at
                     self.used += 1
-            for i in range(old_size):
-                if i + 2 * LOOKAHEAD < old_size and 0 < old[i + 2 * LOOKAHEAD].link < ROOT:
-                    prefetch(old + old[i + 2 * LOOKAHEAD].link - 1)
-                if 0 < old[i].link < ROOT:
-                    root = root_of(old, i)
+            for block in range((old_size + BLOCK - 1) // BLOCK):
+                count = linked_between(old, block * BLOCK, old_size, 1, ROOT - 1, chosen)
+                for i in range(count):
+                    if i + LOOKAHEAD < count:
+                        prefetch(old + chosen[i + LOOKAHEAD].link - 1)
+                    root = root_of(old, chosen[i] - old)
                     if old[root].link > ROOT:
-                        at = locate(self.slots, size, old[i].hash)
-                        self.slots[at].hash = old[i].hash
-                        self.slots[at].link = old[root].hash + 1
+                        at = locate(self.slots, size, chosen[i].hash)
+                        self.slots[at].hash, self.slots[at].link = chosen[i].hash, old[root].hash + 1
                         self.used += 1

@@ -1,4 +1,8 @@
-"""Exact disjoint sets of 64-bit keys, growing up to a budget. A root holds its set's size."""
+"""Exact disjoint sets of 64-bit keys, growing up to a budget. A root holds its set's size.
+
+Most edges of most graphs fall inside one giant set. A bitmap of the small keys that are known to be in it
+fits in the processor's cache, and spares those edges their visits to the table. It is not part of the state.
+"""
 
 from math import gcd
 
@@ -16,14 +20,28 @@ from processor.sketches.hashing cimport LOOKAHEAD, derive, mix, prefetch, unmix
 cdef enum:
     TALLIED_SIZES = 1024
     RING = 2 * LOOKAHEAD
+    BLOCK = 2048  # pairs
+    LEAST_GIANT = 4096
+
+
+cdef struct Giant:
+    uint64_t key, known_keys
+    const uint64_t* known
+
+
+cdef inline uint64_t stand_in(Giant giant, uint64_t key) noexcept nogil:
+    if key >= giant.known_keys:
+        return key
+    return key ^ ((key ^ giant.key) & -(giant.known[key >> 6] >> (key & 63) & 1))  # with no branch
 
 
 @cython.final
+@cython.initializedcheck(False)
 cdef class UnionFind(Forest):
     def __init__(self, Py_ssize_t budget_bytes, uint64_t seed, table=None):
         cdef Py_ssize_t i
         self.max_size = min(budget_bytes // SLOT_BYTES, MAX_SLOTS)
-        self.salt = derive(seed, 2)
+        self.salt, self.giant_root = derive(seed, 2), -1
         super().__init__(empty_table(next_slots(0, self.max_size)) if table is None else table)
         self.limit = item_limit(self.size, self.max_size)
         for i in range(self.size):
@@ -36,7 +54,7 @@ cdef class UnionFind(Forest):
             raise ValueError("the columns differ in length")
         while done < count:
             with nogil:
-                done = self.link_from(&a[0], &b[0], done, count)
+                done = self.link_unknown(&a[0], &b[0], done, count)
             if done == count or self.size >= self.max_size:
                 break
             self.rebuild(next_slots(self.size, self.max_size))
@@ -116,6 +134,50 @@ cdef class UnionFind(Forest):
                     next_row[root] += 1
         return keys, leaders
 
+    cdef Py_ssize_t link_unknown(self, const uint64_t* a, const uint64_t* b, Py_ssize_t start,
+                                 Py_ssize_t count) except -1 nogil:
+        cdef uint64_t[2][BLOCK] keys
+        cdef Py_ssize_t[BLOCK] rows
+        cdef Py_ssize_t i, stop, held, taken
+        cdef uint64_t u, v
+        cdef Giant giant = Giant(0, 0, NULL)
+        while start < count:
+            held, stop = 0, min(start + BLOCK, count)
+            if self.known_keys:
+                giant = Giant(self.giant_key, self.known_keys, &self.known[0])
+                self.giant_root = self.root_for(giant.key)
+            for i in range(start, stop):
+                u, v = stand_in(giant, a[i]), stand_in(giant, b[i])
+                keys[0][held], keys[1][held], rows[held] = u, v, i
+                held += (u != v) | (a[i] == b[i])
+            taken = self.link_from(keys[0], keys[1], 0, held)
+            self.giant_root = -1
+            if taken < held:
+                return rows[taken]
+            self.follow_giant(a[stop - 1])
+            start = stop
+        return count
+
+    cdef int follow_giant(self, uint64_t key) except -1 nogil:
+        """Takes the key's set for the giant if it is twice as large as the last one."""
+        cdef Py_ssize_t size = self.slots[self.root_for(key)].link - ROOT
+        cdef Py_ssize_t last = self.slots[self.root_for(self.giant_key)].link - ROOT if self.known_keys else 0
+        if size >= LEAST_GIANT and size > 2 * last:
+            with gil:
+                self.known = np.zeros(self.max_size // 32 + 1, np.uint64)  # a 48th of the budget
+            self.giant_key, self.known_keys = key, 64 * self.known.shape[0]
+        return 0
+
+    cdef inline Py_ssize_t root_for(self, uint64_t key) noexcept nogil:
+        cdef Py_ssize_t at = locate(self.slots, self.size, mix(key ^ self.salt))
+        while not self.slots[at].link & ROOT:
+            at = self.slots[at].link - 1
+        return at
+
+    cdef inline void remember(self, uint64_t key) noexcept nogil:
+        if key < self.known_keys:
+            self.known[key >> 6] |= 1ULL << (key & 63)
+
     cdef Py_ssize_t link_from(self, const uint64_t* a, const uint64_t* b, Py_ssize_t start,
                               Py_ssize_t count) noexcept nogil:
         """Hashing runs ahead of placing, and placing ahead of joining, so that memory is always on its way."""
@@ -141,7 +203,9 @@ cdef class UnionFind(Forest):
                     placed += 1
             if joined < placed and (placed - joined > LOOKAHEAD or placed == count):
                 at, joined = <size_t>joined % RING, joined + 1
-                self.join(root_of(self.slots, found[0][at]), found[1][at])
+                if self.join(root_of(self.slots, found[0][at]), found[1][at]) == self.giant_root:
+                    self.remember(a[joined - 1])
+                    self.remember(b[joined - 1])
         return count
 
     cdef inline int missing(self, uint64_t first, uint64_t second) noexcept nogil:
@@ -159,7 +223,7 @@ cdef class UnionFind(Forest):
             self.sets += 1
         return at
 
-    cdef inline void join(self, Py_ssize_t root, Py_ssize_t member) noexcept nogil:
+    cdef inline Py_ssize_t join(self, Py_ssize_t root, Py_ssize_t member) noexcept nogil:
         cdef Py_ssize_t other = root_of(self.slots, member)
         if root != other:
             if self.slots[root].link < self.slots[other].link:
@@ -167,3 +231,4 @@ cdef class UnionFind(Forest):
             self.slots[root].link += self.slots[other].link - ROOT
             self.slots[other].link = root + 1
             self.sets -= 1
+        return root

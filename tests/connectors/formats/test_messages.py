@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 import msgpack
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tests.support.decoding import decode_messages
 
@@ -32,6 +34,43 @@ def column(kind, dtype, *values):
 def test_a_message_may_hold_many_events(message):
     decoded = decode_messages([None, message, b""])
     assert (decoded.edges, decoded.places, decoded.rejects) == (AB_CD, [2, 2], [])
+
+
+VALUES = [
+    "1",
+    "22",
+    "-3",
+    "1.5",
+    "07",
+    '"a"',
+    '"\\u00e9"',
+    '""',
+    "null",
+    "true",
+    "[1]",
+    "{}",
+    " 4",
+    "\n5",
+    "",
+    '"',
+]
+SHAPES = [
+    '{"u":%s,"v":%s,"x":%s}',
+    '{"x": {"y": [%s]}, "v": %s, "u": %s }',
+    "[%s, %s, %s]",
+    '{"u":%s,"v":%s,"u":%s}',
+]
+
+
+@given(
+    st.sampled_from(SHAPES), st.lists(st.tuples(*[st.sampled_from(VALUES + VALUES[:2] * 8)] * 3), max_size=12)
+)
+def test_an_event_reads_the_same_after_one_of_its_shape(shape, rows):
+    messages = [shape % row for row in rows]
+    together = decode_messages(messages)
+    alone = [decode_messages([None] * at + [message]) for at, message in enumerate(messages)]
+    for field in ("edges", "weights", "places", "rejects"):
+        assert getattr(together, field) == [item for each in alone for item in getattr(each, field)]
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,19 @@ def test_union_find_holds_the_components(pairs, seed):
     assert sets.sizes() == Counter(map(len, found))
 
 
+@pytest.mark.parametrize("slots", [40_000, 1 << 20])
+def test_union_find_through_a_change_of_giant(slots):
+    """Each range of ids grows a larger giant than the last, and the largest ids are past the bitmap."""
+    rng = np.random.default_rng(0)
+    ranges = [(0, 5000), (5000, 20_000), (2**40, 2**40 + 50_000), (0, 90_000)]
+    pairs = np.concatenate([rng.integers(low, high, (2 * (high - low), 2)) for low, high in ranges])
+    pairs[::50, 1] = pairs[::50, 0]
+    sets = UnionFind(12 * slots, 0)
+    taken = sets.link(*columns(pairs))
+    assert sets.sizes() == Counter(map(len, nx.connected_components(nx.Graph(pairs[:taken].tolist()))))
+    assert taken == len(pairs) or len(np.unique(pairs[: taken + 1])) > 0.85 * slots >= sets.used
+
+
 def test_a_full_union_find_stops_between_pairs():
     sets = UnionFind(12 * 100, 0)
     assert sets.link(*columns(np.arange(400))) == 42
