@@ -180,7 +180,7 @@ cdef class UnionFind(Forest):
 
     cdef Py_ssize_t link_from(self, const uint64_t* a, const uint64_t* b, Py_ssize_t start,
                               Py_ssize_t count) noexcept nogil:
-        """Hashing runs ahead of placing, and placing ahead of joining, so that memory is always on its way."""
+        """Hashing runs ahead of placing, and placing ahead of joining, so memory is always on its way."""
         cdef uint64_t[2][RING] hashes
         cdef Py_ssize_t[2][RING] found
         cdef size_t at
