@@ -41,7 +41,8 @@ async def open_client(settings: Settings) -> AsyncIterator[Any]:
             address = (await stack.enter_async_context(_local_cluster(settings))).scheduler_address
         try:
             client = Client(address, asynchronous=True, direct_to_workers=True, timeout=_CONNECT_SECONDS)
-            await stack.enter_async_context(client)
+            stack.push_async_callback(client.close)  # also one that fails to start, or it warns at exit
+            await client
         except OSError as error:
             raise ConnectorError(f"cannot reach the Dask scheduler {address}: {error}") from error
         except (ValueError, TypeError, RuntimeError) as error:

@@ -123,8 +123,9 @@ class Committer:
                         await sink.recover(parcel, last.marks[kind][sink.name], settled)
                     elif not settled:
                         await sink.publish(parcel)
-        # No pruning yet: if newer checkpoints are damaged, this one would go before them.
-        await anyio.to_thread.run_sync(store.settle, last.seq, last.token, None)
+        if not settled:
+            # No pruning yet: if newer checkpoints are damaged, this one would go before them.
+            await anyio.to_thread.run_sync(store.settle, last.seq, last.token, None)
 
     async def commit(self, report: Sequence[Window] = (), final: bool = False, always: bool = False) -> None:
         """Emits the windows in `report`. With none, and no progress, it does nothing unless `always`."""
