@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
@@ -307,6 +306,8 @@ def _words(variable: str, text: str) -> Any:
 
 
 def _from_file(path: str) -> dict[str, tuple[str, Any]]:
+    import tomllib  # it is slow to load, and most runs have no file
+
     try:
         table = tomllib.loads(Path(path).read_text("utf-8-sig"))
     except OSError as error:

@@ -4,6 +4,7 @@ The work runs in a worker thread, with the GIL released. A full mailbox slows th
 through it the sources; nothing is dropped. An actor that dies ends the process.
 """
 
+from collections import deque
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -82,6 +83,15 @@ class _Holding:
         return False, self._plan.read(self._part, self._by_window[0], occasion, later)
 
 
+def _work_through(mail: deque[tuple[Callable[[], Any], bool]]) -> list[Any]:
+    replies = []
+    while mail:
+        work, wants_reply = mail.popleft()
+        result = work()
+        replies += [result] * wants_reply
+    return replies
+
+
 class _Actor:
     def __init__(self) -> None:
         self.mailbox, self._incoming = anyio.create_memory_object_stream[tuple[Callable[[], Any], bool]](
@@ -93,11 +103,13 @@ class _Actor:
         # Its own thread, so that no crowd of decoders can starve it.
         thread = anyio.CapacityLimiter(1)
         with self.mailbox, self._incoming, self._outgoing, self.replies:
-            async for work, wants_reply in self._incoming:
-                if wants_reply:
-                    await self._outgoing.send(await anyio.to_thread.run_sync(work, limiter=thread))
-                else:
-                    await anyio.to_thread.run_sync(work, limiter=thread)
+            async for first in self._incoming:
+                # All that waits goes at once: each trip to the thread leaves it idle for a while.
+                waiting = self._incoming.statistics().current_buffer_used
+                mail = deque([first, *(self._incoming.receive_nowait() for _ in range(waiting))])
+                del first
+                for reply in await anyio.to_thread.run_sync(_work_through, mail, limiter=thread):
+                    await self._outgoing.send(reply)
 
 
 class Crew:
