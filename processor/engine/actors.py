@@ -87,8 +87,10 @@ def _work_through(mail: deque[tuple[Callable[[], Any], bool]]) -> list[Any]:
     replies = []
     while mail:
         work, wants_reply = mail.popleft()
-        result = work()
-        replies += [result] * wants_reply
+        if wants_reply:
+            replies.append(work())
+        else:
+            work()
     return replies
 
 
@@ -108,8 +110,9 @@ class _Actor:
                 waiting = self._incoming.statistics().current_buffer_used
                 mail = deque([first, *(self._incoming.receive_nowait() for _ in range(waiting))])
                 del first
-                for reply in await anyio.to_thread.run_sync(_work_through, mail, limiter=thread):
-                    await self._outgoing.send(reply)
+                replies = await anyio.to_thread.run_sync(_work_through, mail, limiter=thread)
+                while replies:  # none is kept, or its state could not be freed
+                    await self._outgoing.send(replies.pop(0))
 
 
 class Crew:

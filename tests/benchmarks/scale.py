@@ -38,6 +38,7 @@ def whole_process(method, vertices, folder):
     if not path.exists():
         (write_arrivals if needs.arrivals else write_packed)(path, events)
     options = ["-m", method.request, "--memory", MEMORY, "--stream", method.stream, "--every", "1h"]
+    options += ["--log-level", "warning"]
     options += ["--order", "random"] * needs.random_order + ["--graph", "forest"] * needs.forest
     return timed(*EDGEGAUGE, "run", path, *options, *["--passes", "4"] * (needs.passes > 1), repeats=1)
 

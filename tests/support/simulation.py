@@ -13,6 +13,7 @@ from connectors.kafka.partition import Partition
 from connectors.kafka.walker import Walker
 from connectors.pump import pump
 from processor.checkpoints.store import Store
+from processor.engine.actors import _work_through
 
 
 class Crash(BaseException):
@@ -41,7 +42,7 @@ class World:
     async def run_sync(self, work, *arguments, **_):
         """Stands in for threads: the work takes a drawn time."""
         await asyncio.sleep(self.chance.expovariate(1000))
-        if getattr(getattr(work, "func", None), "__name__", "") == "<lambda>":
+        if work is _work_through and any(wants_reply for _, wants_reply in arguments[0]):
             self.step("barrier")
         return work(*arguments)
 
