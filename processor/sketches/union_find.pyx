@@ -22,6 +22,7 @@ cdef enum:
     RING = 2 * LOOKAHEAD
     BLOCK = 2048  # pairs
     LEAST_GIANT = 4096
+    RUN = 32  # slots that are read together
 
 
 cdef struct Giant:
@@ -112,26 +113,30 @@ cdef class UnionFind(Forest):
         keys, leaders = np.empty(self.used, np.uint64), np.empty(self.used, np.uint64)
         cdef uint64_t[::1] key_view = keys, leader_view = leaders
         cdef uint32_t[::1] next_row = np.empty(self.size, np.uint32)
-        cdef Py_ssize_t i, _, root = 0, row = 0, stride = int(self.size * 0.618)
-        while gcd(stride, self.size) > 1:
+        cdef Py_ssize_t i, _, root, row = 0, run = 0, runs = (self.size + RUN - 1) // RUN
+        # In slot order, the keys would pile up at one end of a table that they are put into.
+        cdef Py_ssize_t stride = int(runs * 0.618)
+        while gcd(stride, runs) > 1:
             stride += 1
         with nogil:
-            # In slot order, the sets would pile up at one end of a table that they are put into.
-            for _ in range(self.size):
-                root = root + stride - self.size * (root + stride >= self.size)
-                if self.slots[root].link & ROOT:
-                    next_row[root] = row
-                    row += self.slots[root].link - ROOT
-                    key_view[row - 1] = leader_view[row - 1] = unmix(self.slots[root].hash) ^ self.salt
-            for i in range(self.size):
-                if 0 < self.slots[i].link < ROOT:
-                    # Reading must not shorten paths: that would change the state.
-                    root = i
-                    while not self.slots[root].link & ROOT:
-                        root = self.slots[root].link - 1
-                    key_view[next_row[root]] = unmix(self.slots[i].hash) ^ self.salt
-                    leader_view[next_row[root]] = unmix(self.slots[root].hash) ^ self.salt
-                    next_row[root] += 1
+            for _ in range(runs):
+                run = (run + stride) % runs
+                for root in range(run * RUN, min(run * RUN + RUN, self.size)):
+                    if self.slots[root].link & ROOT:
+                        next_row[root] = row
+                        row += self.slots[root].link - ROOT
+                        key_view[row - 1] = leader_view[row - 1] = unmix(self.slots[root].hash) ^ self.salt
+            for _ in range(runs):
+                run = (run + stride) % runs
+                for i in range(run * RUN, min(run * RUN + RUN, self.size)):
+                    if 0 < self.slots[i].link < ROOT:
+                        # Reading must not shorten paths: that would change the state.
+                        root = i
+                        while not self.slots[root].link & ROOT:
+                            root = self.slots[root].link - 1
+                        key_view[next_row[root]] = unmix(self.slots[i].hash) ^ self.salt
+                        leader_view[next_row[root]] = unmix(self.slots[root].hash) ^ self.salt
+                        next_row[root] += 1
         return keys, leaders
 
     cdef Py_ssize_t link_unknown(self, const uint64_t* a, const uint64_t* b, Py_ssize_t start,

@@ -57,9 +57,11 @@ def estimating(events, metric):
         return estimator
 
     show(f"update {metric}", len(events), "events", filled)
-    base, shard = filled(), filled()
+    shard = filled()
     items = len(events) if metric == "edges" else IDS
-    show(f"merge {metric}", items, "edges" if metric == "edges" else "vertices", partial(base.merge, shard))
+    unit = "edges" if metric == "edges" else "vertices"
+    show(f"merge {metric}, all new", items, unit, lambda: plan.build(plan.parts[0]).merge(shard))
+    show(f"merge {metric}, all known", items, unit, partial(filled().merge, shard))
 
 
 def report(folder):

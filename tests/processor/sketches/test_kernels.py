@@ -174,3 +174,12 @@ def test_a_sure_range_holds_against_the_binomial_distribution(found, risk):
     assert stats.binom.cdf(found, int(high), 0.01) <= risk
     assert low == found or stats.binom.sf(found - 1, int(low), 0.01) <= risk
     assert stats.binom.cdf(found, int(high / 3), 0.01) > risk
+
+
+def test_the_members_of_one_set_do_not_come_in_slot_order():
+    """Or they would fill one end of a growing table, and a merge would take quadratic time."""
+    path, whole, copy = np.arange(200_000, dtype=np.uint64), UnionFind(1 << 24, 0), UnionFind(1 << 24, 0)
+    whole.link(path[:-1], path[1:])
+    copy.link(*(column[:20_000] for column in whole.members()))
+    loads = [np.mean(part != 0) for part in np.array_split(copy.table[2::3], 8)]
+    assert max(loads) < 1.3 * min(loads)
