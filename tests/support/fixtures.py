@@ -18,9 +18,10 @@ import numpy as np
 from processor.checkpoints.checkpoint import Checkpoint
 from processor.checkpoints.directory import DirectoryStore
 from processor.checkpoints.format import VERSION
+from processor.checkpoints.store import checkpoint_name
 from tests.support import graphs
 from tests.support.broker import Broker
-from tests.support.command import COMMAND, records_in
+from tests.support.command import COMMAND, Daemon, records_in
 from tests.support.methods import METHODS
 from tests.support.samples import WRITERS, sample_graph, written
 
@@ -72,6 +73,46 @@ def _second_pass():
         return _stopped_at(seq, Path(folder), options, records[-1:])
 
 
+def _after_damage(is_catching_up):
+    """The last two checkpoints are lost, so only the receipt, or `ahead`, tells what was published."""
+    lines = [json.dumps({"u": u, "v": v}) + "\n" for u, v in graphs.clusters(100).tolist()]
+    with TemporaryDirectory() as folder:
+        state, options = Path(folder, "state"), ["--memory", "256KiB", "--every", "11"]
+
+        def run(some, name):
+            Path(folder, "in").write_text("".join(some))
+            command = [COMMAND, "run", "in", *options, "--state", name]
+            return records_in(subprocess.run(command, cwd=folder, capture_output=True).stdout)
+
+        for name in ("state", "undamaged"):
+            run(lines[:40], name)
+        for seq in (3, 4):
+            (state / checkpoint_name(seq)).write_bytes(b"damaged")
+        if is_catching_up:
+            run([*lines[:30], "a bad record stops it here\n"], "state")
+            assert Checkpoint.load(DirectoryStore(str(state)), 4).ahead
+        return _whole(Path(folder), {"options": options, "records": run(lines, "undamaged")})
+
+
+def _named_stream():
+    """Its first two events are acknowledged."""
+    with TemporaryDirectory() as folder:
+        data, address = Path(folder, "in"), "tcp://127.0.0.1:0"
+        daemon = Daemon(Path(folder, "daemon"), ["run", address, "--state", f"{folder}/state"])
+        try:
+            data.write_text("1 2\n2 3\n")
+            subprocess.check_output([COMMAND, "send", data, daemon.address(), "--ack", "stored"])
+        finally:
+            daemon.stop()
+        data.write_text("1 2\n2 3\n4 5\n")
+        return _whole(Path(folder), {"events": 3, "counts": [5, 3, 2]})
+
+
+def _whole(folder, expected):
+    files = {str(path.relative_to(folder)): path.read_bytes() for path in folder.glob("state/*")}
+    return files | {"in": (folder / "in").read_bytes(), "expected": json.dumps(expected)}
+
+
 def _stopped_at(seq, folder, options, records):
     kept = [folder / "in", folder / f"state/{seq:012d}.checkpoint", *folder.glob("state/*.journal")]
     expected = {"options": options, "records": records}
@@ -102,6 +143,9 @@ def _runs():
 
 def main():
     makers = {f"runs/{name}": make for name, make in _runs().items()}
+    makers["damaged/receipt"] = lambda: _after_damage(is_catching_up=False)
+    makers["damaged/catching-up"] = lambda: _after_damage(is_catching_up=True)
+    makers["sockets/named-stream"] = _named_stream
     for method in METHODS:
         for size in SIZES:
             makers[f"gauges/{gauge_name(method, size)}"] = lambda m=method, size=size: _gauge(m, size)

@@ -69,3 +69,20 @@ def test_a_stored_run_resumes_in_mid_topic(edgegauge, broker):
         if number == 0:
             broker.produce(broker.new_topic(name=TOPIC), Path("in").read_bytes().splitlines())
         assert_resumes(edgegauge, broker.url(TOPIC), expected)
+
+
+@each(sorted(FOLDER.glob("*/damaged/*.zip")))
+def test_a_stored_run_that_lost_checkpoints_repeats_no_record(edgegauge, path):
+    expected = unpack(path)
+    records = edgegauge("run", "in", *expected["options"], "--state", "state").records
+    for found, stored in zip(records, expected["records"], strict=True):
+        assert_same(found, stored)
+
+
+@each(sorted(FOLDER.glob("*/sockets/*.zip")))
+def test_a_stored_named_stream_is_not_counted_again(edgegauge, daemon, path):
+    expected = unpack(path)
+    running = daemon("run", "tcp://127.0.0.1:0", "--state", "state")
+    assert edgegauge("send", "in", running.address(), "--ack", "stored").status == 0
+    outcome = running.stop()
+    assert (outcome.records[-1]["events"], [*outcome.counts]) == (expected["events"], expected["counts"])
