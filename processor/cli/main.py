@@ -4,6 +4,8 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
@@ -20,7 +22,8 @@ def main() -> int:
     status = 0
     try:
         arguments = parse_arguments(sys.argv[1:])
-        _load(arguments.command).execute(arguments)
+        with _without_matplotlib():
+            _load(arguments.command).execute(arguments)
         sys.stdout.flush()
     except* KeyboardInterrupt:
         pass
@@ -31,6 +34,17 @@ def main() -> int:
     except* (StateError, ConnectorError, OSError, MemoryError) as failures:
         status = _report(failures, 1)
     return status
+
+
+@contextmanager
+def _without_matplotlib() -> Iterator[None]:
+    """igraph imports pyplot wherever it is installed, which takes 40 MiB that the memory bound lacks."""
+    sys.modules.setdefault("matplotlib", None)  # type: ignore[arg-type]  # None makes its import fail
+    try:
+        yield
+    finally:
+        if sys.modules["matplotlib"] is None:
+            del sys.modules["matplotlib"]
 
 
 def _load(command: str) -> ModuleType:
