@@ -4,37 +4,48 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from tests.benchmarks.accuracy_trials import BUDGETS_KIB, CLAIM, LEAST, OTHER_CLAIMS
+from tests.benchmarks.accuracy_trials import AGM_SCALE, BUDGETS_KIB, CLAIM, LEAST, OTHER_CLAIMS
+from tests.support.truth import EDITS
 
-METRICS = ("vertices", "components", "mst-weight", "caro-wei", "matching", "discs")
+PANELS = [
+    *((metric, "clusters") for metric in ("vertices", "components", "mst-weight", "caro-wei", "matching")),
+    ("maximal-matching", "clusters"),
+    ("discs", "clusters"),
+    ("independent-set", "tree"),
+    ("bipartite", "ring and triangles"),
+]
+FLOOR = 0.0003  # smaller errors are drawn here
 PERCENT = FuncFormatter(lambda share, _: f"{100 * share:g}%")
 MARKERS = "os^vDP*X"
 
 
 def draw(cells, folder):
     folder.mkdir(exist_ok=True)
-    for name, figure in (("error", _errors(cells, "clusters")), ("coverage", _coverage(cells))):
+    for name, figure in (("error", _errors(cells)), ("coverage", _coverage(cells))):
         figure.savefig(folder / f"accuracy-{name}.png", dpi=90, metadata={"Software": None})
 
 
-def _errors(cells, graph):
-    figure = Figure((10, 6.4), layout="constrained")
-    drawn = [cell for cell in cells if cell.graph == graph and cell.order in ("random", "arrivals")]
-    drawn = [cell for cell in drawn if cell.budget_kib in BUDGETS_KIB]
-    for axes, metric in zip(figure.subplots(2, 3, sharex=True).flat, METRICS, strict=True):
-        lines = _grouped([cell for cell in drawn if cell.metric == metric])
+def _errors(cells):
+    figure = Figure((11, 10), layout="constrained")
+    drawn = [cell for cell in cells if cell.order.startswith(("random", "arrivals"))]
+    for axes, (metric, graph) in zip(figure.subplots(3, 3).flat, PANELS, strict=True):
+        lines = _grouped([cell for cell in drawn if (cell.metric, cell.graph) == (metric, graph)])
         lines.pop("caraway-online", None)  # the same line as caraway
         for marker, (method, line) in zip(MARKERS, lines.items(), strict=False):
-            points = [(cell.budget_kib, cell.error) for cell in line]
-            axes.loglog(*zip(*points, strict=True), marker=marker, markersize=5, label=method)
-        axes.set_title(metric)
+            line = [cell for cell in line if cell.order == line[0].order]  # one kind of stream
+            scale = AGM_SCALE if method == "agm" else 1
+            budgets = [cell.budget_kib / scale for cell in line]
+            errors = [max(FLOOR, cell.undecided if cell.error is None else cell.error) for cell in line]
+            label = method + f", {scale} times the budget" * (scale > 1)
+            axes.loglog(budgets, errors, marker=marker, markersize=5, label=label)
+        axes.set_title(f"{metric}, {graph}" + ": share undecided" * (metric in EDITS), fontsize=10)
         axes.set_xticks(BUDGETS_KIB, map(str, BUDGETS_KIB))
         axes.set_yticks([0.001, 0.01, 0.1, 1])
-        axes.set_ylim(0.0003, 2)
+        axes.set(xlim=(14, 165), ylim=(FLOOR * 0.8, 1.5))
         axes.minorticks_off()
         axes.yaxis.set_major_formatter(PERCENT)
         axes.grid(alpha=0.3)
-        axes.legend(fontsize=8, frameon=False, ncols=2, loc="lower center")
+        axes.legend(fontsize=8, frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.1))
     figure.supxlabel("budget, KiB")
     figure.supylabel("median error")
     return figure
