@@ -134,10 +134,9 @@ def test_a_closed_pipe_ends_the_run_quietly():
     assert (json.loads(shell.stdout)["seq"], shell.stderr) == (1, b"")
 
 
-def test_discs_do_not_load_an_installed_matplotlib():
+def test_discs_do_not_load_an_installed_matplotlib(daemon, monkeypatch):
     Path("matplotlib.py").write_text("raise SystemExit('it was loaded')")
     Path("in").write_text("1 2\n2 3\n3 1\n")
-    run = [COMMAND, "run", "in", "-m", "discs", "--order", "random"]
-    done = subprocess.run(run, env=os.environ | {"PYTHONPATH": "."}, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert [label[:4] for label in json.loads(done.stdout)["value"]] == ["3v3e"]
+    monkeypatch.setenv("PYTHONPATH", ".")
+    (record,) = daemon("run", "in", "-m", "discs", "--order", "random").wait().records
+    assert [label[:4] for label in record["value"]] == ["3v3e"]
